@@ -33,11 +33,16 @@ class TimeUp(Exception):
 def check_time(deadline: float) -> None:
     """Raise TimeUp after the deadline. It is also the moment for the caller's chores."""
     if (chores := _chores.get()) is not None:
-        # A search may be turning NumPy's warnings into errors, which is its own affair.
-        with attending_to(None), np.errstate(all="warn", under="ignore"):
-            chores()
+        aside(chores)
     if time.monotonic() > deadline:
         raise TimeUp
+
+
+def aside(chores: Callable[[], None]) -> None:
+    """Do something else in the middle of a search."""
+    # A search may be turning NumPy's warnings into errors, which is its own affair.
+    with attending_to(None), np.errstate(all="warn", under="ignore"):
+        chores()
 
 
 @contextmanager

@@ -36,6 +36,8 @@ cleanups: list[Callable[[], object]] = []
 """In a child: what to do when its parent is gone, such as removing a scratch folder."""
 kept: dict[object, Any] = {}
 """In a child: what its calls keep for later ones, until the run ends the process."""
+serving = threading.Event()
+"""Set in a child."""
 
 
 class ChildLost(OSError):
@@ -96,6 +98,7 @@ def serve(calls: int, answers: int) -> None:
             finally:
                 os._exit(1)
 
+    serving.set()
     threading.Thread(target=listen, daemon=True).start()
     with open(answers, "wb") as pipe:
         while True:

@@ -1,17 +1,20 @@
 """The other cores of a solve. They change when a result is ready, never what it is."""
 
 import math
+import pickle
 import threading
 import time
+import uuid
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar, cast
 
+from fsc_gym.bounds import child
 from fsc_gym.bounds.child import Child, ChildLost
-from fsc_gym.clock import TimeUp
+from fsc_gym.clock import TimeUp, aside
 
 T = TypeVar("T")
 
@@ -22,8 +25,8 @@ LONGEST_WAIT = 0.2
 class Job(Generic[T]):
     """A call that a worker makes if one comes free in time, and the caller otherwise."""
 
-    def __init__(self, call: Callable[[], T], future: Future[T]) -> None:
-        self._call, self._future = call, future
+    def __init__(self, call: Callable[[], T], future: Future[T], idle: Callable[[], None]) -> None:
+        self._call, self._future, self._idle = call, future, idle
 
     @property
     def started(self) -> bool:
@@ -43,13 +46,39 @@ class Job(Generic[T]):
             while not self._future.done():
                 if (left := deadline - time.monotonic()) <= 0:
                     raise TimeUp
-                wait([self._future], min(left, LONGEST_WAIT))
+                if not wait([self._future], min(left, LONGEST_WAIT)).done:
+                    aside(self._idle)
             with suppress(ChildLost):
                 return self._future.result()
         answer = self._call()
         self._future = Future()
         self._future.set_result(answer)
         return answer
+
+
+class Parcel(Generic[T]):
+    """An object that goes from one job to the next, and is slow to unpickle.
+
+    It travels as bytes until it is opened. A worker keeps the last one that it sent, and need not
+    unpickle that when it comes back. Open a parcel only once, if its content is then changed.
+    """
+
+    def __init__(self, content: T | None, packed: bytes = b"", name: str = "") -> None:
+        self._content, self._packed, self._name = content, packed, name
+
+    def open(self) -> T:
+        if self._content is None:
+            name, content = child.kept.pop(Parcel, (None, None))
+            self._content = content if name == self._name else pickle.loads(self._packed)
+        return cast(T, self._content)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._content is None:
+            return Parcel, (None, self._packed, self._name)
+        name = uuid.uuid4().hex
+        if child.serving.is_set():
+            child.kept[Parcel] = name, self._content
+        return Parcel, (None, pickle.dumps(self._content, pickle.HIGHEST_PROTOCOL), name)
 
 
 class Workers:
@@ -61,6 +90,8 @@ class Workers:
 
     def __init__(self, jobs: int = 1) -> None:
         self.jobs = jobs
+        self.when_idle: Callable[[], None] = lambda: None
+        """What the caller does while it waits for a job."""
         self._children: list[Child] = []
         self._own, self._lock, self._closed = threading.local(), threading.Lock(), False
         self._threads = ThreadPoolExecutor(jobs - 1, initializer=self._start) if jobs > 1 else None
@@ -68,19 +99,19 @@ class Workers:
     def submit(self, function: Callable[..., T], *arguments: Any) -> Job[T]:
         call = partial(function, *arguments)
         if self._threads is None:
-            return Job(call, Future())
-        return Job(call, self._threads.submit(lambda: self._own.child.call(call)))
+            return Job(call, Future(), self.when_idle)
+        return Job(call, self._threads.submit(lambda: self._own.child.call(call)), self.when_idle)
 
     def close(self) -> None:
         """End the processes, and whatever they are doing."""
         with self._lock:
             self._closed = True
-        for child in self._children:
-            child.process.kill()
+        for each in self._children:
+            each.process.kill()
         if self._threads is not None:
             self._threads.shutdown(cancel_futures=True)
-        for child in self._children:
-            child.close()
+        for each in self._children:
+            each.close()
 
     def __enter__(self) -> Self:
         return self

@@ -43,12 +43,12 @@ class MarkovChain:
         matrix: sparse.csr_array,
         deadline: float = math.inf,
         modes: Array | None = None,
-        factorised: int = 0,
+        factorised: int | None = None,
     ) -> None:
         """Give its slow `modes (K, N)` if known. Up to `factorised` states, it is factorised."""
         self.matrix, self._deadline, self._modes = matrix, deadline, modes
         self._leak, self._solve = _LEAK, None
-        if (size := matrix.shape[0]) <= max(FACTORISED_STATES, factorised):
+        if (size := matrix.shape[0]) <= (FACTORISED_STATES if factorised is None else factorised):
             self._solve = resolvent(matrix, _LEAK)
             # If a second discounted average differs from the first, the chain outlasts the leak.
             once = _LEAK * self._solve(np.sin(np.arange(size)), False)

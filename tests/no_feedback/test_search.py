@@ -19,7 +19,7 @@ from no_feedback_helpers import (
 
 from fsc_gym.bounds.checking.ledger import Ledger
 from fsc_gym.bounds.method import Setting
-from fsc_gym.bounds.no_feedback import method
+from fsc_gym.bounds.no_feedback import turns
 from fsc_gym.bounds.no_feedback.method import METHOD
 from fsc_gym.bounds.problem import Problem
 from fsc_gym.bounds.workers import Workers
@@ -227,7 +227,7 @@ def test_the_estimate_lies_in_the_interval(name):
 
 
 def test_a_second_core_changes_nothing(monkeypatch):
-    monkeypatch.setattr(method, "_WORTH_A_WORKER", 1)
+    monkeypatch.setattr(turns, "_WORTH_A_WORKER", 1)
     problem = Problem(make_channel("trapdoor"), False)
     with Workers(2) as workers:
         workers.submit(abs, 0)._future.result()  # Until then the worker takes no job.

@@ -1,10 +1,12 @@
 import os
 import time
 
+import numpy as np
 import pytest
 
+from fsc_gym.bounds import child
 from fsc_gym.bounds.child import Child, ChildLost
-from fsc_gym.bounds.workers import Workers
+from fsc_gym.bounds.workers import Parcel, Workers
 from fsc_gym.clock import TimeUp
 
 
@@ -42,3 +44,25 @@ def test_the_work_of_a_worker_that_died_is_done_here():
 def test_a_child_says_how_it_ended():
     with pytest.raises(ChildLost, match="status 7"):
         Child().call(os._exit, 7)
+
+
+def test_a_parcel_is_unpickled_only_where_it_is_opened_and_a_worker_keeps_its_last():
+    with Workers(2) as workers:
+        parcel = once_started(workers.submit(Parcel, np.arange(3))).result()
+        first, second = (once_started(workers.submit(opened_from_bytes, parcel)) for _ in "12")
+        assert (first.result(), second.result()) == (([0, 1, 2], False), ([0, 1, 2], True))
+        assert parcel.open().tolist() == [0, 1, 2]
+
+
+def opened_from_bytes(parcel):
+    kept = child.kept.get(Parcel, (None, None))[1]
+    content = parcel.open()
+    return content.tolist(), content is not kept
+
+
+def test_the_caller_does_its_chores_while_it_waits():
+    with Workers(2) as workers:
+        chores = []
+        workers.when_idle = lambda: chores.append(1)
+        once_started(workers.submit(time.sleep, 0.5)).result()
+        assert chores

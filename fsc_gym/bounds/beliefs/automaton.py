@@ -203,7 +203,7 @@ class Automaton:
         guess = self.usage.sum(1, keepdims=True) * (self.beliefs + _WRONG_STARTS * anywhere)
         tol = min(max(smoothing, 1e-10), 1e-5)
         modes = self.channel.modes_of(np.indices(guess.shape)[1].ravel())
-        solver = MarkovChain(chain, deadline, modes, factorised=0 if modes is None else 10**4)
+        solver = MarkovChain(chain, deadline, modes, factorised=None if modes is None else 10**4)
         occupancy = solver.stationary(guess.ravel(), tol).reshape(guess.shape)
         mass = occupancy.sum(1, keepdims=True) + _LEAST_MASS
         beliefs = (occupancy + _LEAST_MASS * self.beliefs) / mass + smoothing * anywhere

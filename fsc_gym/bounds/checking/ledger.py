@@ -21,7 +21,7 @@ from fsc_gym.clock import TimeUp, uncut
 # run is twice as long, and at least these seconds: the last check may be cut, and lose it.
 _WORTH_CHECKING, _LEAST_WAIT = 0.03, 2.0
 # Until the end, checks may take this share of the time: of the search's core, or of another.
-_SHARE_HERE, _SHARE_BESIDE = 0.1, 0.3
+_SHARE_HERE, _SHARE_BESIDE = 0.1, 0.2
 # A check this quick is not worth sending away, and says little about one a hundred times its size.
 _QUICK_SECONDS, _FARTHEST_GUESS = 0.05, 8
 _TRIFLING_SHARE = 0.01  # of the time so far: a check this short never waits for a long one
@@ -61,6 +61,7 @@ class Ledger:
         self.ended: str | None = None
         """Why the search ended with time left, if it did."""
         self._workers = workers or Workers()
+        self._workers.when_idle = self._recall_if_queued
         self._headers: dict[str, Header] = {}
         self._proved: dict[Slot, Entry] = {}
         self._waiting: dict[Slot, Witness] = {}
@@ -223,6 +224,10 @@ class Ledger:
         """Keep the witnesses of one slot in their order, so that a tie goes to the later."""
         self._recall_if_superseded()
         if self._away is not None and (self._away[0].kind, self._away[0].side) == slot:
+            self._recall()
+
+    def _recall_if_queued(self) -> None:
+        if self._away is not None and not self._away[1].started:
             self._recall()
 
     def _recall_if_superseded(self) -> None:

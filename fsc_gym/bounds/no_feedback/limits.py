@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 
-MAX_UPPER_CHECK, MAX_LOWER_CHECK = 1.5e9, 3.5e9
+MAX_UPPER_CHECK, MAX_LOWER_CHECK = 1.5e9, 4e9
 """The products of each side's check. Together they keep `fsc verify` to about 20 seconds."""
+SINGLE_GAP = 5e-6
+"""On a wider gap, large arrays are searched in single precision, which is twice as fast."""
 MAX_LAYERS, MAX_NODES = 2000, 100_000
 TRANSITION, SOURCE_MOVE = 40, 2000  # fixed costs, in products
 

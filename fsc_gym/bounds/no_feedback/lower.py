@@ -1,5 +1,6 @@
 """The lower side of the search: a source that grows, with ever finer summaries of its outputs."""
 
+import math
 from collections.abc import Generator, Iterator
 
 import numpy as np
@@ -11,6 +12,7 @@ from fsc_gym.bounds.no_feedback.sources.budget import affordable_sender, cheapen
 from fsc_gym.bounds.no_feedback.sources.chain import Chain, Run
 from fsc_gym.bounds.no_feedback.sources.futures import Futures
 from fsc_gym.bounds.no_feedback.sources.growth import grown, most_added
+from fsc_gym.bounds.no_feedback.sources.mixing import mixed
 from fsc_gym.bounds.no_feedback.sources.noise import Noise
 from fsc_gym.bounds.no_feedback.sources.objective import Objective, maximise, revived
 from fsc_gym.bounds.no_feedback.sources.proof import prove
@@ -23,15 +25,19 @@ from fsc_gym.bounds.witness import Witness
 from fsc_gym.chains.probability import LN2
 from fsc_gym.laws.source import Source
 
-_MAX_ENTRIES = 60_000_000  # of pairs times the nodes of a layer, which must fit in memory
-_MAX_KEPT = 150_000_000  # the same for all layers, which a derivative keeps
+_MAX_ENTRIES = 80_000_000  # of pairs times the nodes of a layer, which must fit in memory
+_MAX_KEPT = 300_000_000  # the same for all layers, which a derivative keeps
 _MAX_TABLE = 4_000_000  # of a layer's bins times nodes; designing it takes 300 bytes for each
 _MAX_STEPS = 1_500_000  # of the source, the channel and the automaton together
 _FIRST_PRICE, _LEAST_PRICE = 1e-4, 1e-19  # in nats, of a node for each bin that it meets
 _CHEAPER, _WIDER = 4.0, 2.6  # the fall of the price in one move, and about what the layers gain
-_ROUGH = 20.0  # a source is improved on layers at this multiple of the price
+_ROUGH = 6.0  # a source is improved on layers at this multiple of the price
+_PROBE_WORK = 500  # of a layer's design, for each branch of the chain
 _SMALL = 3e5  # products, which cost less than the rest of a pass
 _FEW_STATES, _EARLY_GAIN = 24, 0.1  # memory often pays only beyond some length
+_MIXED_STATES = range(48, 6000)  # a smaller source gains more by unfolding
+_OWN_GAIN = 0.5  # of a move's gain, when it comes with a round of mixing
+_LEAST_ROOM, _LEAST_GAIN = 1.3, 5e-3  # for finer layers; and of the gap, for mixing to go on
 _RARE_MOVE = 1e-3  # of the mean mass of a state; a rarer move gets no state of its own
 
 
@@ -51,6 +57,7 @@ class Lower:
         self.bound, self.upper = -np.inf, np.inf
         """The best bounds so far. The caller keeps the upper one up to date."""
         self._choice = Choice(unfold=0.5, refine=0.2, automaton=0.0)
+        self.coming, self._evaluations = 0.0, 10
         self._exhausted, self._resumed, self._entries = set[str](), 0.0, 0
 
     def first(self) -> Witness:
@@ -78,23 +85,36 @@ class Lower:
             jitter = sender.evened(np.random.default_rng(seed).normal(size=len(sender.chance)))
             sender = sender.with_weights(sender.chance * np.exp(1e-3 * jitter))
         self.sender, self._chain = sender, Chain.of(sender, self.model)
-        yield from self._improve()
+        yield from self._improve(1.0, True)
         while move := self._next_move():
             before, gap, sizes = self._proof.mean, self._gap, (self.sender.size, self.noise.size)
-            if move == "unfold":
-                self._unfold()
-            elif move == "refine":
-                self.price /= _CHEAPER ** (1 + self._is_small)
-            else:
+            small = self._is_small
+            if move == "automaton":
                 self.noise = self.noise.grown(3 * self.noise.size, self._proof.run, self.deadline)
-            if move != "refine" and (self.sender.size, self.noise.size) <= sizes:
+            if self.given is None:
+                self._restructure(move == "unfold")
+            if move in ("unfold", "automaton") and (self.sender.size, self.noise.size) <= sizes:
                 self._exhausted.add(move)
-            yield from self._improve()
-            self._choice.record(move, self._proof.mean - before, gap)
+            cheaper = _CHEAPER ** (1 + small) if move == "refine" else 1.0
+            cheaper = min(cheaper, self._room ** math.log(_CHEAPER, _WIDER))
+            yield from self._improve(cheaper, small)
+            gain = self._proof.mean - before
+            if move == "mix" and gain < _LEAST_GAIN * gap:
+                self._exhausted.add(move)
+            self._choice.record(move, gain * (_OWN_GAIN if self._mixes else 1), gap)
 
     @property
     def _gap(self) -> float:
         return max(self.upper - self.bound, 1e-15)
+
+    @property
+    def _words(self) -> int:
+        """Of four bytes, in each number that a derivative keeps."""
+        return 1 if self._gap > limits.SINGLE_GAP else 2
+
+    @property
+    def _mixes(self) -> bool:
+        return self.given is None and self.sender.size in _MIXED_STATES
 
     @property
     def _is_small(self) -> bool:
@@ -113,57 +133,91 @@ class Lower:
             expected["unfold"] = max(expected["unfold"], _EARLY_GAIN)
         factor = 1 + most_added(self.sender, self.model.sizes[1]) / self.sender.size
         possible = {
-            "unfold": not self.given and factor * steps <= _MAX_STEPS and self._fits(factor),
-            "refine": self.price > _LEAST_PRICE and self._fits(_WIDER),
+            "unfold": not self.given and factor * steps <= _MAX_STEPS and factor <= self._room,
+            "refine": self.price > _LEAST_PRICE and self._room > _LEAST_ROOM,
             "automaton": self.noise.automaton is not None and 3 * steps <= _MAX_STEPS,
         }
-        return self._choice.best(m for m in possible if possible[m] and m not in self._exhausted)
+        move = self._choice.best(m for m in possible if possible[m] and m not in self._exhausted)
+        return move or ("mix" if self._mixes and "mix" not in self._exhausted else None)
 
-    def _fits(self, factor: float) -> bool:
-        """Whether the present layers and chain are within the limits, `factor` times over."""
-        entries, widths = factor * self._chain.size, self._fine.widths
-        return (
-            factor * self._check <= limits.MAX_LOWER_CHECK
-            and all(factor * table.table.size <= _MAX_TABLE for table in self._fine.tables)
-            and entries * max(widths) * len(self.sender.images) <= _MAX_ENTRIES
-            and (self.given is not None or entries * sum(widths) <= _MAX_KEPT)
+    @property
+    def _room(self) -> float:
+        """How many times over the present layers and chain are within the limits."""
+        size, widths = self._chain.size, self._fine.widths
+        return min(
+            limits.MAX_LOWER_CHECK / self._check,
+            *(_MAX_TABLE / table.table.size for table in self._fine.tables),
+            _MAX_ENTRIES / (size * max(widths) * len(self.sender.images)),
+            np.inf if self.given else _MAX_KEPT / (size * sum(widths) * self._words),
         )
 
-    def _unfold(self) -> None:
-        larger = grown(self._objective, self.noise, min(_RARE_MOVE, self._gap))
-        self._count(6, self._objective.futures)
-        if larger.size > self.sender.size:
-            self.sender, self._chain = larger, Chain.of(larger, self.model)
+    def _restructure(self, unfold: bool) -> None:
+        objective, sender = self._objective, self.sender
+        if unfold:
+            larger = grown(objective, self.model, min(_RARE_MOVE, self._gap))
+            sender = larger if larger.size > sender.size else sender
+            self._count(6, objective.futures)
+        if sender.size in _MIXED_STATES:
+            sender = mixed(objective.tried(sender, self.model), self.model)
+            self._count(12, objective.futures)
+        if sender is not self.sender:
+            self.sender, self._chain = sender, Chain.of(sender, self.model)
 
-    def _improve(self) -> Iterator[Witness | None]:
-        run = Run(self._chain, self.sender if self.given else revived(self.sender), self.deadline)
-        outlook = outlook_of(run, self.deadline)
-        while True:
-            fine = self._fine = yield from self._designed(run, outlook, False)
-            if _WIDER * self._check >= self._resumed or self.price < _LEAST_PRICE:
-                break
-            self.price /= _CHEAPER**2
-        self._resumed, self._entries = 0.0, sum(table.table.size for table in fine.tables)
+    def _improve(self, cheaper: float, small: bool) -> Iterator[Witness | None]:
+        """New chances, and layers at a lower price.
+
+        Large layers are designed last, so that they suit the new chances.
+        """
+        if small:
+            yield from self._summarise(cheaper)
         if self.given is None:
-            rough = fine if self._is_small else (yield from self._designed(run, outlook, True))
-            objective = self._objective = Objective(
-                run, rough, self.noise, self.budget, self.deadline
-            )
-            if rough is not fine:
-                objective.follow(fine)
-                self._count(3, fine)
-            yield None
-            self.sender, self.multiplier = maximise(objective, self.multiplier, self.upper)
-            self._count(3 * objective.evaluations, rough)
-            yield None
-        sender = self.sender
+            yield from self._optimise()
+        if not small:
+            yield from self._summarise(cheaper)
+        yield from self._announce(len(self.sender.images), self._fine)
+        sender, tables = self.sender, self._fine.tables
         if self.budget is not None:
             sender = cheapened(sender, self.model, self.budget, self.deadline)
-        proof = prove(sender, self.given, self.noise, fine.tables, self.budget, self.deadline)
-        self._count(len(self.sender.images), fine)
+        proof = prove(sender, self.given, self.noise, tables, self.budget, self.deadline)
         self._proof, before = proof or self._proof, self.bound
         self.bound = max(before, self._proof.witness.bound)
         yield self._proof.witness if self.bound > before else None
+
+    def _run(self) -> Run:
+        return Run(self._chain, self.sender if self.given else revived(self.sender), self.deadline)
+
+    def _summarise(self, cheaper: float) -> Iterator[None]:
+        run, self.price = self._run(), self.price / cheaper
+        outlook = outlook_of(run, self.deadline)
+        while True:
+            self._fine = yield from self._designed(run, outlook, False)
+            if _WIDER * self._check >= self._resumed or self.price < _LEAST_PRICE:
+                break
+            self.price /= _CHEAPER**2
+        self._resumed, self._entries = 0.0, sum(table.table.size for table in self._fine.tables)
+
+    def _optimise(self) -> Iterator[None]:
+        run = self._run()
+        rough = fine = Futures.of(run, self._fine.tables)
+        if not self._is_small:
+            rough = yield from self._designed(run, outlook_of(run, self.deadline), True)
+            rough.dtype = fine.dtype = np.float32 if self._words == 1 else np.float64
+        objective = self._objective = Objective(run, rough, self.noise, self.budget, self.deadline)
+        if rough is not fine:
+            yield from self._announce(3, fine)
+            objective.follow(fine)
+        yield from self._announce(3 * self._evaluations, rough)
+        self.sender, self.multiplier = maximise(objective, self.multiplier, self.upper)
+        self._count(3 * (objective.evaluations - self._evaluations), rough)
+        self._evaluations = objective.evaluations
+
+    def _announce(self, passes: int, futures: Futures) -> Iterator[None]:
+        """Pause before a long piece of work, so that the other side can be given as much."""
+        done = self.work
+        self._count(passes, futures)
+        self.work, self.coming = done, self.work - done
+        yield
+        self.work, self.coming = self.work + self.coming, 0.0
 
     def _designed(self, run: Run, outlook: Outlook, rough: bool) -> Generator[None, None, Futures]:
         """It pauses after each layer. A `rough` summary also puts the present output in bins."""
@@ -177,7 +231,8 @@ class Lower:
             tables.append(outlook.table(later, law, price, most, both, meets))
             layer = Layer.of(steps, tables[-1], images)
             law = layer.forward(law)[:, 0]
-            self.work, outlook.work = self.work + outlook.work + 2 * layer.products, 0.0
+            self.work, outlook.work = self.work + outlook.work + layer.products, 0.0
+            self.work += _PROBE_WORK * len(steps.origin)
             yield
         return Futures(steps, images, tables, tables[-1].bins if rough and tables else None)
 
@@ -191,4 +246,4 @@ class Lower:
 
     def _count(self, passes: int, futures: Futures) -> None:
         fixed = 100 * len(self._proof.run.chain.target) + 1e4 * len(futures.layers) + 4e5
-        self.work += passes * (1.5 * futures.products + fixed)
+        self.work += passes * (futures.work + fixed)

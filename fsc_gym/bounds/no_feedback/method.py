@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fsc_gym.bounds.beliefs.genie import Genie
-from fsc_gym.bounds.method import Method, Setting, UpperSide
+from fsc_gym.bounds.method import Method, Setting
 from fsc_gym.bounds.model import Model
 from fsc_gym.bounds.no_feedback.lower import Lower
 from fsc_gym.bounds.no_feedback.sources.budget import affordable_sender
@@ -17,6 +17,7 @@ from fsc_gym.bounds.no_feedback.sources.proof import lower_witness
 from fsc_gym.bounds.no_feedback.sources.sender import Sender
 from fsc_gym.bounds.no_feedback.sources.starts import first_sender, given_sender
 from fsc_gym.bounds.no_feedback.symmetry import Group
+from fsc_gym.bounds.no_feedback.turns import in_turns
 from fsc_gym.bounds.no_feedback.upper import Upper, upper_witness
 from fsc_gym.bounds.no_feedback.windows.controlled import ControlledChain
 from fsc_gym.bounds.problem import Problem
@@ -30,11 +31,6 @@ from fsc_gym.trellis.listing import Listing
 from fsc_gym.trellis.statistics import Simulated
 
 MAX_TRANSITIONS, MAX_TABLE = 200_000, 40_000_000
-# Work is counted, never read from a clock, in units of about a nanosecond.
-_WORTH_A_WORKER, _LONGEST_TURN, _TURN = 8e7, 6e9, 0.15  # the last is of all the work so far
-# The sides work alike, which keeps two cores busy, until one gains this many times as much.
-# Then work goes with the root of the gains, up to the second ratio.
-_ALIKE, _MOST_SHARE = 4.0, 100.0
 # Asked for all that floating point can give, the search goes this far, and claims more places.
 _FINEST_ASKED, _FINEST_GAP, _FINE_PLACES = 1e-11, 2e-13, 14
 
@@ -96,50 +92,7 @@ def _witnesses(problem: Problem, setting: Setting) -> Iterator[Witness]:
     if stored := setting.start.get("upper"):
         upper.resume(stored, setting.deadline)
         lower.multiplier = float(Fraction(stored.body.get("multiplier", 0)))
-    yield from _turns(lower, setting.upper_side(upper), setting)
-
-
-def _turns(lower: Lower, upper: UpperSide, setting: Setting) -> Iterator[Witness]:
-    """Both sides take turns, or work side by side, and trade their bounds after each turn."""
-    steps, rising, share, due = lower.steps(setting.seed), True, 1.0, 0.0
-    below, above = [(0.0, lower.bound)], [(0.0, upper.bound)]
-
-    def is_open() -> bool:
-        return upper.bound - max(lower.bound, 0) > setting.tol
-
-    while is_open() and (rising or not upper.finished):
-        upper.lower, upper.multiplier = max(lower.bound, 0), lower.multiplier
-        longest = min((lower.work + upper.work) * _TURN + 1, _LONGEST_TURN)
-        work, end = longest * min(share, 1), lower.work + longest / max(share, 1)
-        # A side that gains little must wait until it has paid for a turn that ran over.
-        due = work + (due if 2 * share < 1 else upper.work)
-        turn = upper, due, setting.tol, setting.deadline
-        away = rising and not upper.finished and due - upper.work >= _WORTH_A_WORKER
-        job = setting.workers.submit(type(upper).advance, *turn) if away else None
-        lower.upper = upper.bound
-        while rising and lower.work < end:
-            found = next(steps, False)
-            rising = found is not False
-            if isinstance(found, Witness):
-                yield found
-            if not is_open():
-                return
-        upper, better = job.result(setting.deadline) if job else type(upper).advance(*turn)
-        if better is not None:
-            yield better
-        below.append((lower.work, lower.bound))
-        above.append((upper.work, upper.bound))
-        gains = max(_recent_gain(above), upper.excess), max(_recent_gain(below), lower.loss)
-        gap = max(upper.bound - lower.bound, 1e-16)
-        ratio = np.divide(*np.clip(gains, gap / _MOST_SHARE, gap))
-        share = math.sqrt(ratio / np.clip(ratio, 1 / _ALIKE, _ALIKE)) if rising else 1.0
-
-
-def _recent_gain(history: list[tuple[float, float]]) -> float:
-    """What a side's bound gained in the last half of its work: about what is left."""
-    work, bound = history[-1]
-    earlier = [then for spent, then in history if 2 * spent <= work]
-    return abs(bound - earlier[-1]) + 1e-16 if work else 1.0
+    yield from in_turns(lower, setting.upper_side(upper), setting)
 
 
 def _restore(problem: Problem, kind: str, side: Side, body: dict[str, Any]) -> Witness:

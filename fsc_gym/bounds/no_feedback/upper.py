@@ -29,6 +29,7 @@ _GAINED = 0.15  # of the layers' loss, by one fall of the price
 _RUNGS = 3
 _FIXED_WORK, _ENTRY_WORK = 1e5, 30  # of a step: layers that cost less are widened at every move
 _STEPS, _STALL = 30, 3  # steps between the first tests; tests that show a stall
+_LARGE = 20_000  # entries of a window, beyond which the next may be in single precision
 # A window with many values stores only a few binary places beyond those of the gap.
 _MANY_VALUES, _SPARE_PLACES, _MOST_PLACES = 5000, 8, 48
 
@@ -70,9 +71,10 @@ class Upper:
             ascent, charges, accuracy = self.ascent, self._charges, self._accuracy
             tests, places = len(self._bounds), _MOST_PLACES
             # The tests grow rarer, since one costs as much as many steps.
-            due = _STEPS * (tests + 1 + tests**2 // 6) * (ascent.window.n_inputs > 1)
+            n_inputs = ascent.window.n_inputs
+            due = (self._quiet + _STEPS * (tests + 1 + tests**2 // 6)) * (n_inputs > 1)
             while ascent.steps < due and self.work + ascent.work < end:
-                ascent.step(charges, accuracy / 3, deadline)
+                ascent.step(charges, accuracy / (2 * n_inputs - 1), deadline)
             if ascent.steps < due:
                 self.work, ascent.work = self.work + ascent.work, 0.0
                 break
@@ -123,7 +125,12 @@ class Upper:
 
     def _begin(self, depth: int, earlier: Ascent | None, price: float, deadline: float) -> None:
         same = earlier is not None and earlier.window.depth == depth
-        window = earlier.window if earlier and same else Window(self.chain, depth)
+        large = earlier is not None and earlier.window.size >= _LARGE
+        single = large and self.chain.dense and self._gap > limits.SINGLE_GAP
+        dtype = np.float32 if single else np.float64
+        window = earlier.window if earlier and same else Window(self.chain, depth, dtype)
+        # A large window needs most of the steps that the last one did, so earlier tests are lost.
+        self._quiet = earlier.steps // 3 if earlier and large and self.chain.dense else 0
         self.ascent, self._bounds = (
             Ascent(window, Size(price, self.nodes), earlier, deadline),
             list[float](),

@@ -12,6 +12,7 @@ from fsc_gym.bounds.no_feedback.summaries.steps import Steps
 from fsc_gym.chains.markov import MarkovChain
 from fsc_gym.chains.subsets import ranges
 
+_FACTORISED = 500  # pairs, if the source is mixed: its factors fill in
 _UNVISITED = 1e-30  # the mass of a state that is never visited, by which a slope is divided
 
 
@@ -103,7 +104,7 @@ class Run(MarkovChain):
     def __init__(self, chain: Chain, sender: Sender, deadline: float) -> None:
         places, shape = (chain.origin, chain.target), (chain.size, chain.size)
         matrix = sparse.csr_array((chain.chances(sender), places), shape=shape)
-        super().__init__(matrix, deadline, chain.modes)
+        super().__init__(matrix, deadline, chain.modes, _FACTORISED if sender.is_mixed else None)
         self.chain, self.sender = chain, sender
         self.mass = self.stationary(np.arange(chain.size) < chain.n_starts)
 

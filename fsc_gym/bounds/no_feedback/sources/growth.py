@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from fsc_gym.bounds.no_feedback.sources.chain import Chain, Run
-from fsc_gym.bounds.no_feedback.sources.futures import Futures
-from fsc_gym.bounds.no_feedback.sources.noise import Noise
+from fsc_gym.bounds.model import Model
 from fsc_gym.bounds.no_feedback.sources.objective import Objective
 from fsc_gym.bounds.no_feedback.sources.sender import Sender
 
@@ -17,30 +15,32 @@ _BUSY = 0.1  # the weight of a move's mass alone: its state may pay only after a
 
 def most_added(sender: Sender, n_inputs: int) -> int:
     few = sender.size < _FEW_STATES
-    return min(len(sender.chance), max(n_inputs, int((_TRIED if few else _SHARE) * sender.size)))
+    return min(len(sender.main), max(n_inputs, int((_TRIED if few else _SHARE) * sender.size)))
 
 
-def grown(objective: Objective, noise: Noise, rare: float) -> Sender:
-    """The objective's source, unfolded at moves with `rare` times a state's mean mass or more."""
+def grown(objective: Objective, channel: Model, rare: float) -> Sender:
+    """The objective's source, unfolded at branches with at least `rare` times a state's mass."""
     run, sender = objective.run, objective.run.sender
-    flows = sender.evened(run.source_mass[sender.state] * sender.chance)
-    count = most_added(sender, noise.channel.sizes[1])
-    moves = np.argsort(-flows, kind="stable")[: max(count, _TRIED * sender.size)]
-    moves = np.unique(sender.images[:, moves[flows[moves] > rare / sender.size]])
-    if len(moves) <= count or sender.size < _FEW_STATES:
-        return sender.unfolded(moves)
+    flows = sender.evened(run.source_mass[sender.state] * sender.chance / sender.share)[sender.main]
+    n_inputs = channel.sizes[1]
+    count = most_added(sender, n_inputs)
+    busy = np.argsort(-flows, kind="stable")[: max(count, _TRIED * sender.size)]
+    busy = busy[flows[busy] > rare / sender.size]
+    busy = np.unique(sender.branch[sender.images[:, sender.main[busy]]])
+    moves, flows = sender.main[busy], flows[busy]
     larger = sender.unfolded(moves)
-    trial = Run(Chain.of(larger, noise.channel), larger, objective.deadline)
-    futures = Futures.of(trial, objective.futures.tables, objective.futures.present.bins)
-    advantages = objective.on(trial, futures).advantages()
-    # The new states come last. What all copies of a state share, its old chances could do too.
-    move, copied = sender.leaving(sender.after[moves])
-    advantages, weights = advantages[-len(copied) :], flows[moves][move]
+    if len(moves) <= count or sender.size < _FEW_STATES:
+        return larger
+    of_moves = objective.tried(larger, channel).advantages()
+    new = larger.main[larger.state[larger.main] >= larger.size - len(moves)]
+    advantages = np.bincount(larger.branch, of_moves * larger.share)[larger.branch[new]]
+    # What all copies of a state share, its old chances could do too.
+    move = larger.state[new] - (larger.size - len(moves))
+    weights, copied = flows[move], sender.after[moves][move] * n_inputs + larger.input[new]
     advantages -= (
         np.bincount(copied, weights * advantages)[copied] / np.bincount(copied, weights)[copied]
     )
-    gains = np.bincount(
-        move, weights * advantages**2 * (sender.chance[copied] + _REVIVAL * (advantages > 0))
-    )
-    gains += _BUSY * flows[moves] * gains.sum()
+    chances = (larger.chance / larger.share)[new] + _REVIVAL * (advantages > 0)
+    gains = np.bincount(move, weights * advantages**2 * chances)
+    gains += _BUSY * flows * gains.sum()
     return sender.unfolded(moves[np.argsort(-gains, kind="stable")[:count]])

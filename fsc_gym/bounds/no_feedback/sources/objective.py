@@ -6,8 +6,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from fsc_gym.aliases import Array
+from fsc_gym.bounds.model import Model
 from fsc_gym.bounds.no_feedback.sources.budget import spread
-from fsc_gym.bounds.no_feedback.sources.chain import Run
+from fsc_gym.bounds.no_feedback.sources.chain import Chain, Run
 from fsc_gym.bounds.no_feedback.sources.futures import Futures
 from fsc_gym.bounds.no_feedback.sources.noise import Noise
 from fsc_gym.bounds.no_feedback.sources.sender import Sender
@@ -15,7 +16,8 @@ from fsc_gym.clock import check_time
 
 _REVIVED = 1e-4  # the most chance that is given back to a move that has none
 _LEAST_MASS = 1e-3  # of the mean mass of a state; it keeps the steps at rare ones short
-_STEPS, _WINDOW, _WORTHWHILE = 50, 4, 2e-3  # it ends when a window closes less of the gap than this
+_STEPS, _WINDOW, _WORTHWHILE = 30, 4, 2e-3  # it ends when a window closes less of the gap than this
+_STRETCH = 10.0  # of a step that changes only the next state; it halves the steps that mixing needs
 _STIFFNESS = 20.0  # of the penalty on cost, against the curvature of a typical capacity-cost curve
 _MULTIPLIER_ROUNDS, _STIFFENING = 4, 3.0
 
@@ -42,8 +44,10 @@ class Objective:
             room = budget - self.costs[noise.channel.allowed].min()
             self.stiffness = _STIFFNESS / (unit * max(room, 1e-4 * unit))
 
-    def on(self, run: Run, futures: Futures) -> "Objective":
-        """For another source, at the present price of cost."""
+    def tried(self, sender: Sender, channel: Model) -> "Objective":
+        """For another source, on the same tables and at the present price of cost."""
+        run = Run(Chain.of(sender, channel), sender, self.deadline)
+        futures = Futures.of(run, self.futures.tables, self.futures.present.bins)
         other = Objective(run, futures, self._noise, self.budget, self.deadline)
         other.multiplier, other.stiffness = self.price, other.stiffness * 1e-6
         return other
@@ -114,6 +118,17 @@ def maximise(objective: Objective, multiplier: float, upper: float) -> tuple[Sen
     roots = sender.evened(np.sqrt(mass[sender.state] * (sender.chance + least)))
     objective.price = multiplier
 
+    along = roots / np.sqrt(np.bincount(sender.branch, roots**2))[sender.branch]
+
+    def stretched(vector: Array) -> Array:
+        """Longer where only the next state changes, which the outputs feel little."""
+        kept = along * np.bincount(sender.branch, along * vector)[sender.branch]
+        return sender.evened(kept + _STRETCH * (vector - kept))
+
+    def conditioned(vector: Array) -> tuple[float, Array]:
+        loss, slope = objective(stretched(vector))
+        return loss, stretched(slope)
+
     def watch(intermediate_result: Any) -> None:
         rates.append(-intermediate_result.fun)
         gap = upper - rates[-1]
@@ -124,12 +139,12 @@ def maximise(objective: Objective, multiplier: float, upper: float) -> tuple[Sen
     for _ in range(_MULTIPLIER_ROUNDS):
         objective.multiplier, rates = objective.price, []
         # The first step has length 1, so the roots are scaled to make that a small one.
-        scale = 1 / np.sqrt(np.clip(upper + objective(roots)[0], 1e-14, 1e-2))
+        scale = 1 / np.sqrt(np.clip(upper + conditioned(roots)[0], 1e-14, 1e-2))
         found = minimize(
-            objective, roots * scale, jac=True, method="L-BFGS-B", callback=watch, options=options
+            conditioned, roots * scale, jac=True, method="L-BFGS-B", callback=watch, options=options
         )
         roots = found.x / scale
-        rate = -objective(roots)[0]
+        rate = -conditioned(roots)[0]
         if abs(objective.price - objective.multiplier) ** 2 <= _WORTHWHILE * (upper - rate):
             break
         objective.stiffness *= _STIFFENING

@@ -11,6 +11,7 @@ from fsc_gym.aliases import Array
 from fsc_gym.bounds.model import Model
 from fsc_gym.bounds.no_feedback.symmetry import Group, Matcher
 from fsc_gym.chains.classes import moves_matrix, reachable, renumbered
+from fsc_gym.chains.probability import TINY
 from fsc_gym.laws.source import Source
 from fsc_gym.trellis.graph import Moves
 
@@ -61,6 +62,26 @@ class Sender(Moves):
         moved = states[:, self.state], group.inputs[:, self.input], states[:, self.after]
         return places_of(self._keys(*moved), self._keys())
 
+    @cached_property
+    def branch(self) -> Array:
+        """A number for each move, which is the same for those of one state and one input."""
+        return np.unique(self.state * (self.input.max() + 1) + self.input, return_inverse=True)[1]
+
+    @property
+    def is_mixed(self) -> bool:
+        return bool(self.branch.max() + 1 < len(self.branch))
+
+    @cached_property
+    def share(self) -> Array:
+        """The chance of each move, given its state and its input."""
+        return (self.chance + TINY) / np.bincount(self.branch, self.chance + TINY)[self.branch]
+
+    @cached_property
+    def main(self) -> Array:
+        """The likeliest move of each branch."""
+        order = np.lexsort((-self.chance, self.branch))
+        return order[np.unique(self.branch[order], return_index=True)[1]]
+
     @property
     def mirrored_starts(self) -> Array:
         if self.mirrors is None:
@@ -73,7 +94,10 @@ class Sender(Moves):
         return of_moves[self.images].mean(0)[self.images.min(0)]
 
     def with_weights(self, weights: Array) -> "Sender":
-        return replace(self, chance=weights / np.bincount(self.state, weights)[self.state])
+        other = replace(self, chance=weights / np.bincount(self.state, weights)[self.state])
+        # These do not depend on the chances, and are slow to find.
+        vars(other).update(images=self.images, branch=self.branch)
+        return other
 
     def exact(self) -> Source:
         """Rounded to decimals, none of which is zero."""
@@ -86,23 +110,44 @@ class Sender(Moves):
         return Source(self.size, tuple(sorted(zip(*columns, strict=True))))
 
     def unfolded(self, moves: Array) -> "Sender":
-        """The same process, in which each of these moves leads to a state of its own."""
-        moves = np.unique(self.images[:, moves])
-        state, copied = self.leaving(np.concatenate([np.arange(self.size), self.after[moves]]))
-        after = self.after.copy()
-        after[moves] = self.size + np.arange(len(moves))
+        """The same process, in which the branch of each of these moves has a next state of its own.
+
+        The new states come last, in the order of their branches.
+        """
+        chosen, firsts = np.unique(self.branch[self.images[:, moves]], return_index=True)
+        own = np.full(self.branch.max() + 1, -1)
+        own[chosen] = self.size + np.arange(len(chosen))
+        taken = np.flatnonzero(own[self.branch] >= 0)
+        after = np.where(own[self.branch] >= 0, own[self.branch], self.after)
+        # A new state is the mixture of those that its branch led to.
+        part, copied = self.leaving(np.append(np.arange(self.size), self.after[taken]))
+        state = np.append(np.arange(self.size), after[taken])[part]
+        chance = np.append(np.ones(self.size), self.share[taken])[part] * self.chance[copied]
+        columns, move = _distinct(state, self.input[copied], after[copied])
         # A state that every move has left behind is gone, so a run starts at a copy of it.
-        copies = np.arange(self.size)
-        copies[self.after] = after
+        copies, alone = np.arange(self.size), np.bincount(self.branch)[self.branch] == 1
+        copies[self.after[alone]] = after[alone]
         starts = np.column_stack([copies[self.starts[:, 0]], self.starts[:, 1]])
         mirrors = self.mirrors
         if mirrors is not None:
-            mirrors = mirrors._replace(
-                states=np.hstack([mirrors.states, after[self.images[:, moves]]])
-            )
-        return Sender(
-            state, self.input[copied], after[copied], self.chance[copied], starts, mirrors
-        ).pruned()
+            moved = after[self.images[:, self.images[:, moves].ravel()[firsts]]]
+            mirrors = mirrors._replace(states=np.hstack([mirrors.states, moved]))
+        return Sender(*columns, np.bincount(move, chance), starts, mirrors).pruned()
+
+    def branched(self, moves: Array, afters: Array) -> tuple["Sender", Array, Array]:
+        """With copies of these moves that lead to `afters`, and have no chance yet.
+
+        Also returns, for each of its moves, the one that it came from and whether it is new.
+        """
+        count = len(self.chance)
+        states = self.mirrors.states if self.mirrors else np.arange(self.size)[None]
+        origin = np.append(np.arange(count), self.images[:, moves])
+        after = np.append(self.after, states[:, afters])
+        columns, move = _distinct(self.state[origin], self.input[origin], after)
+        kept = np.unique(move, return_index=True)[1]
+        origin, new = origin[kept], kept >= count
+        chance = np.where(new, 0.0, self.chance[origin])
+        return Sender(*columns, chance, self.starts, self.mirrors), origin, new
 
     def pruned(self, least: float = 0.0) -> "Sender":
         """Without the moves of less chance than `least`, and the states that no run reaches."""
@@ -126,3 +171,11 @@ def places_of(wanted: Array, keys: Array) -> Array:
     """Where each of `wanted` stands among the `keys`, which hold them all."""
     order = np.argsort(keys)
     return order[np.searchsorted(keys[order], wanted)]
+
+
+def _distinct(*columns: Array) -> tuple[tuple[Array, Array, Array], Array]:
+    """The distinct moves among these, in order; and the place of each of them there."""
+    sizes = [int(column.max()) + 1 for column in columns]
+    keys, places = np.unique(np.ravel_multi_index(columns, sizes), return_inverse=True)
+    state, symbol, after = np.unravel_index(keys, sizes)
+    return (state, symbol, after), places

@@ -86,16 +86,15 @@ class Binned:
         keys, entry = np.unique(rows * steps.n_in + steps.origin[branch], return_inverse=True)
         self.entry = entry.astype(np.int32)
         """The entry of the matrix to which each of the steps' chances adds."""
-        self._origin, self.n_in = keys % steps.n_in, steps.n_in
+        self._origin, self.n_in = unsigned(keys % steps.n_in), steps.n_in
         self._starts = np.searchsorted(keys // steps.n_in, np.arange(steps.n_out * self.count + 1))
         self.weigh(table.data)
 
     def weigh(self, chances: Array) -> None:
         self.chances = np.bincount(self.entry, chances)
 
-    @property
-    def arrays(self) -> tuple[Array, Array, Array]:
-        return self._starts, self._origin, self.chances
+    def arrays(self, like: Array) -> tuple[Array, Array, Array]:
+        return self._starts, self._origin, self.chances.astype(like.dtype, copy=False)
 
     def apart(self, law: Array) -> Iterator[tuple[slice, Array, "Layer"]]:
         """A few of the nodes at a time, their law, and a layer that merges none of them."""
@@ -136,17 +135,17 @@ class Layer:
     def forward(self, law: Array) -> Array:
         """From `(n_in, batch, nodes)`, in any shape of that order, to `(n_out, batch, width)`."""
         law = law.reshape(self.binned.n_in, -1, self.table.shape[1])
-        after = np.zeros((self.binned.n_out, law.shape[1], self.width))
-        _forward(*self.binned.arrays, self.table, self.images, law, after)
+        after = np.zeros((self.binned.n_out, law.shape[1], self.width), law.dtype)
+        _forward(*self.binned.arrays(law), self.table, self.images, law, after)
         return after
 
     def backward(self, worth: Array, law: Array | None = None) -> tuple[Array, Array]:
         """The transpose of `forward`. Given its `law`, also the derivative by each entry."""
         worth = worth.reshape(self.binned.n_out, -1, self.width)
-        before = np.zeros((self.binned.n_in, worth.shape[1], self.table.shape[1]))
+        before = np.zeros((self.binned.n_in, worth.shape[1], self.table.shape[1]), worth.dtype)
         slopes = np.zeros(0 if law is None else len(self.binned.chances))
         law = before if law is None else law.reshape(before.shape)
-        _backward(*self.binned.arrays, self.table, self.images, worth, law, before, slopes)
+        _backward(*self.binned.arrays(law), self.table, self.images, worth, law, before, slopes)
         return before, slopes
 
 
@@ -183,19 +182,31 @@ def _forward(
     after: Array,
 ) -> None:
     (bins, nodes), (rows, batch, width) = table.shape, after.shape
-    mixed, framed = np.zeros(nodes), np.zeros(len(images) * width)
+    mixed, framed = np.zeros(nodes, law.dtype), np.zeros(len(images) * width, law.dtype)
     for row in range(rows):
         for b in range(batch):
             for y in range(bins):
-                first, last = starts[y * rows + row], starts[y * rows + row + 1] - 1
-                for entry in range(first, last):
-                    chance, source = chances[entry], origin[entry]
+                first, end = starts[y * rows + row], starts[y * rows + row + 1]
+                while end - first > 2:  # Three at a time share the loads and stores of `mixed`.
+                    c0, c1, c2 = chances[first], chances[first + 1], chances[first + 2]
+                    s0, s1, s2 = origin[first], origin[first + 1], origin[first + 2]
                     for q in range(nodes):
-                        mixed[q] = chance * law[source, b, q] + (mixed[q] if entry > first else 0)
-                if first <= last:
-                    chance, source, more = chances[last], origin[last], 1.0 * (first < last)
+                        mixed[q] += c0 * law[s0, b, q] + c1 * law[s1, b, q] + c2 * law[s2, b, q]
+                    first += 3
+                if end - first == 2:
+                    c0, c1 = chances[first], chances[first + 1]
+                    s0, s1 = origin[first], origin[first + 1]
                     for q in range(nodes):
-                        framed[table[y, q]] += chance * law[source, b, q] + more * mixed[q]
+                        mixed[q] += c0 * law[s0, b, q] + c1 * law[s1, b, q]
+                elif end > first:
+                    c0, s0 = chances[first], origin[first]
+                    for q in range(nodes):
+                        mixed[q] += c0 * law[s0, b, q]
+                if end > starts[y * rows + row]:
+                    for q in range(nodes):
+                        framed[table[y, q]] += mixed[q]
+                    for q in range(nodes):
+                        mixed[q] = 0
             for frame in range(len(images)):
                 image, part = images[frame, row], np.uint64(frame * width)
                 for q in range(np.uint64(width)):
@@ -216,7 +227,7 @@ def _backward(
     slopes: Array,
 ) -> None:
     (bins, nodes), (rows, batch, width) = table.shape, worth.shape
-    taken, framed = np.zeros(nodes), np.zeros(len(images) * width)
+    taken, framed = np.zeros(nodes, law.dtype), np.zeros(len(images) * width, law.dtype)
     for row in range(rows):
         for b in range(batch):
             for frame in range(len(images)):
@@ -228,7 +239,7 @@ def _backward(
                 for q in range(nodes if first < end else 0):
                     taken[q] = framed[table[y, q]]
                 for entry in range(first, end):
-                    chance, source, total = chances[entry], origin[entry], 0.0
+                    chance, source, total = chances[entry], origin[entry], law.dtype.type(0)
                     for q in range(nodes):
                         before[source, b, q] += chance * taken[q]
                     if len(slopes):

@@ -10,7 +10,16 @@ import numpy as np
 
 from fsc_gym.aliases import Array
 from fsc_gym.bounds.no_feedback.windows.layers import Layers, Size
-from fsc_gym.bounds.no_feedback.windows.sweeps import ascend, backed_up, best_worth, spread, weighed
+from fsc_gym.bounds.no_feedback.windows.sweeps import (
+    ascend,
+    backed_up,
+    best_worth,
+    dot,
+    flows_of,
+    spread,
+    weighed,
+    worth_of,
+)
 from fsc_gym.bounds.no_feedback.windows.tree import Tree
 from fsc_gym.bounds.no_feedback.windows.window import Window
 from fsc_gym.chains.iteration import DAMPING, extreme_gain, value_iteration
@@ -21,7 +30,9 @@ from fsc_gym.clock import check_time
 _STEP, _MOMENTUM = 0.7, 0.97  # the first step size, and the most momentum
 _STABLE = 0.8  # the most that the step times the curvature along it may be
 _SWEEPS, _MOST_SWEEPS, _TEST_SWEEPS = 4, 60, 600
-_LEAST_MASS = 1e-40  # so that every context that can occur has a test law
+_NUDGE, _FARTHEST = 0.02, 10  # of a loop's flow, to see how the law responds; and the most nudges
+_LEAST_MASS: dict[type, float] = {np.float64: 1e-40, np.float32: 1e-20}
+"""So that every context that can occur has a test law."""
 _DEAD_END = 1e3  # how far below all others the value of a history with no legal input lies
 _MEMORY = 0.65  # of the earlier senders, in the design of new layers; without them designs cycle
 _SETBACK = 300  # barriers: a fall of the rate that restarts the momentum
@@ -58,11 +69,11 @@ class Ascent:
             self._inherit(earlier)
         elif n_inputs == 1:  # There will be no steps, in which the masses could settle.
             self.mass = MarkovChain(chain.shift, deadline).stationary(self.mass)
-        self.policy, self.mass = (
-            normalised((self.policy + 1e-12) * self._usable),
-            self.mass * self._alive,
-        )
-        self.velocity, self._boost = np.zeros(window.shape), np.ones(window.shape)
+        self.policy = normalised((self.policy + 1e-12) * self._usable).astype(window.dtype)
+        self._least: Array = (_LEAST_MASS[window.dtype] * self._alive).astype(window.dtype)
+        self.mass = (self.mass * self._alive).astype(window.dtype)
+        self.values = self.values.astype(window.dtype)
+        self.velocity, self._boost = np.zeros_like(self.policy), np.ones_like(self.policy)
         self.steps, self._best, self.rate = 0, -np.inf, -np.inf
         """The sender's objective in bits: about the least bound that this window can give."""
         self._last: tuple[float, Array, Array] | None = None
@@ -95,7 +106,7 @@ class Ascent:
 
     @property
     def flows(self) -> Array:
-        return self.mass[:, None] * self.policy
+        return flows_of(self.mass, self.policy)
 
     def step(self, charges: Array, barrier: float, deadline: float) -> None:
         """`charges` is taken from each entry's reward. The barrier keeps every input in play.
@@ -106,14 +117,13 @@ class Ascent:
         law = self.graph.test_law(flows, deadline)
         rewards = self._rewards(law, charges, deadline)
         self._law += max(_FADING, 4 / (self.steps + 4)) * (law - self._law)
-        means = np.einsum("hx,hx->h", rewards, self.policy)
+        means = (rewards * self.policy) @ np.ones(self.window.n_inputs, rewards.dtype)
         check_time(deadline)
         values = backed_up(*moves, means, self.values, self.sweeps)
-        self.values = (values - values @ self.mass) * self._alive
-        worth = self.window.after(self.values)
-        worth += rewards
+        self.values = (values - dot(values, self.mass)) * self._alive
+        worth = worth_of(*self.window.moves, rewards, self.values)
         # The values have mean 0, and make up for masses that lag.
-        self.rate = float(np.vdot(flows, worth)) / LN2
+        self.rate = dot(flows, worth) / LN2
         self._adapt(flows, rewards)
         if self.rate < self._best - _SETBACK * barrier:  # It has overshot.
             self.velocity[:], self._boost[:], self._best = 0, 1, self.rate
@@ -132,10 +142,10 @@ class Ascent:
     def tested(self, charges: Array, places: int, tol: float, deadline: float) -> Tested:
         """Of the recent test laws."""
         window, unit = self.window, 2.0**-places
-        weights = np.ceil(self._law / unit)
+        weights = np.ceil(self._guarded(charges, deadline) / unit)
         rewards = self._rewards(self.graph.normalised(weights), charges, deadline)
         if not self.steps:
-            self.rate = float(np.vdot(self.flows, rewards)) / LN2
+            self.rate = dot(self.flows, rewards) / LN2
         self._last = None  # It is not worth sending to another process.
         rewards, held = np.where(window.legal, rewards, -np.inf), window.legal.any(1)
         dead_ends = not np.array_equal(window.legal, window.viable)
@@ -158,6 +168,27 @@ class Ascent:
         bound = extreme_gain(backup, units * LN2 * unit, held=mask) / LN2
         return Tested(bound, _whole(weights), _whole(units), places)
 
+    def _guarded(self, charges: Array, deadline: float) -> Array:
+        """The recent test law, moved so that sending one input for ever earns only the rate.
+
+        A longer cycle averages the law's errors out. This one does not, and often set the bound.
+        """
+        loops, flows = self.window.loops, self.flows
+        if not self.steps or not len(loops):
+            return self._law
+        rewards = self._rewards(self._law, charges, deadline).ravel()
+        worst = loops[rewards[loops].argmax()]
+        if (excess := rewards[worst] - self.rate * LN2) <= 0:
+            return self._law
+        before = self.graph.test_law(flows, deadline)
+        flows.ravel()[worst] *= 1 + _NUDGE
+        change = np.log(self.graph.test_law(flows, deadline) / before)
+        fall = self.graph.means(change, deadline).ravel()[worst]
+        self.work += 4 * self.graph.work
+        if fall <= excess / _FARTHEST:
+            return self._law
+        return self.graph.normalised(self._law * np.exp(change * (excess / fall)))
+
     def stored(self, tested: Tested) -> dict[str, Any]:
         window = self.window
         values = tested.values[window.orbit].reshape(window.n_positions, -1)
@@ -177,9 +208,9 @@ class Ascent:
         mass = spread(*moves, before, 1)
         # A slow chain gets more sweeps. With a fixed few, its lagging masses left 10x the gap.
         left, moved = np.abs(mass - before).sum() / DAMPING, np.abs(before - self.mass).sum()
-        slow = sweeps * left > moved / 2 + 1e-12
+        slow = sweeps * left > moved + 1e-12
         self.sweeps = max(min(self.sweeps + (2 if slow else -1), _MOST_SWEEPS), self._fewest)
-        self.mass = mass / mass.sum() + _LEAST_MASS * self._alive
+        self.mass = mass / mass.sum() + self._least
         return moves
 
     def _adapt(self, flows: Array, rewards: Array) -> None:
@@ -189,7 +220,7 @@ class Ascent:
         length, earlier_flows, earlier_rewards = self._last
         earlier_flows -= flows
         earlier_rewards -= rewards
-        bend = -self.step_size * np.vdot(earlier_flows, earlier_rewards)
+        bend = -self.step_size * dot(earlier_flows, earlier_rewards)
         if bend > (stable := 2 * _STABLE * length) > 1e-24:
             self.step_size *= max(0.5, 0.8 * stable / bend)
         else:

@@ -8,7 +8,7 @@ from fsc_gym.chains.probability import TINY
 from fsc_gym.compiling import vectorised
 
 # A logit's own step grows while it keeps its direction. That halves the excess over the rate.
-_RISE, _FALL, _MOST_BOOST = 1.03, 0.9, 8.0
+_RISE, _FALL, _MOST_BOOST = 1.08, 0.7, 50.0
 _LONGEST = 0.5  # the most that a logit moves
 _BRAKE = 0.8  # on the velocity of a logit that its advantage now opposes
 _RARE = 0.01  # inputs rarer than this bend the objective little, and take longer steps
@@ -17,7 +17,7 @@ _RARE = 0.01  # inputs rarer than this bend the objective little, and take longe
 @vectorised
 def weighed(starts: Array, chances: Array, policy: Array) -> Array:
     """The chance of each move from its history."""
-    flat, weights = policy.ravel(), np.empty(len(chances))
+    flat, weights = policy.ravel(), np.empty(len(chances), policy.dtype)
     for entry in range(len(flat)):
         for move in range(starts[entry], starts[entry + 1]):
             weights[move] = chances[move] * flat[entry]
@@ -25,10 +25,61 @@ def weighed(starts: Array, chances: Array, policy: Array) -> Array:
 
 
 @vectorised
+def flows_of(mass: Array, policy: Array) -> Array:
+    """NumPy is slow along an axis this short."""
+    flows = np.empty_like(policy)
+    for x in range(policy.shape[1]):
+        for history in range(len(mass)):
+            flows[history, x] = mass[history] * policy[history, x]
+    return flows
+
+
+@vectorised
+def summed(places: Array, terms: Array, size: int) -> Array:
+    """`np.bincount`, without a copy of either array in 64 bits."""
+    sums = np.zeros(size, terms.dtype)
+    for at in range(len(places)):
+        sums[places[at]] += terms[at]
+    return sums
+
+
+@vectorised
+def taken(table: Array, places: Array) -> Array:
+    """`np.take`, likewise."""
+    found = np.empty(len(places), table.dtype)
+    for at in range(len(places)):
+        found[at] = table[places[at]]
+    return found
+
+
+@vectorised
+def dot(left: Array, right: Array) -> float:
+    """`np.vdot`, with the sum in double precision."""
+    total, left, right = 0.0, left.ravel(), right.ravel()
+    for at in range(len(left)):
+        total += left[at] * right[at]
+    return total
+
+
+@vectorised
+def worth_of(
+    starts: Array, following: Array, chances: Array, rewards: Array, values: Array
+) -> Array:
+    """What each entry earns, with the mean value after it."""
+    worth = rewards.copy().ravel()
+    for entry in range(len(worth)):
+        total = worth[entry]
+        for move in range(starts[entry], starts[entry + 1]):
+            total += chances[move] * values[following[move]]
+        worth[entry] = total
+    return worth.reshape(rewards.shape)
+
+
+@vectorised
 def spread(rows: Array, following: Array, weights: Array, mass: Array, sweeps: int) -> Array:
     """The masses after some damped steps. `rows` has each history's first move."""
     for _ in range(sweeps):
-        after = np.empty(len(mass))
+        after = np.empty_like(mass)
         for history in range(len(mass)):
             after[history] = (1 - DAMPING) * mass[history]
         for history in range(len(mass)):
@@ -45,7 +96,7 @@ def backed_up(
 ) -> Array:
     """The values after some damped steps."""
     for _ in range(sweeps):
-        after = np.empty(len(values))
+        after = np.empty_like(values)
         for history in range(len(values)):
             total = rewards[history]
             for move in range(rows[history], rows[history + 1]):
@@ -60,7 +111,7 @@ def best_worth(
     starts: Array, following: Array, chances: Array, rewards: Array, values: Array
 ) -> Array:
     """The most that any input earns at each history, with the mean value after it."""
-    (count, n_inputs), best = rewards.shape, np.empty(len(values))
+    (count, n_inputs), best = rewards.shape, np.empty_like(values)
     for history in range(count):
         most = -np.inf
         for x in range(n_inputs):

@@ -5,6 +5,8 @@ numbered in dictionary order. Of the histories that the group maps to each other
 for all, and has their total mass.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -16,8 +18,9 @@ from fsc_gym.chains.subsets import ranges
 
 
 class Window:
-    def __init__(self, chain: ControlledChain, depth: int) -> None:
+    def __init__(self, chain: ControlledChain, depth: int, dtype: type = np.float64) -> None:
         self.chain, self.depth, shift, group = chain, depth, chain.shift, chain.group
+        self.dtype = dtype
         self.n_positions, self.n_inputs = len(chain.positions[0]), chain.model.sizes[1]
         firsts = group.states if len(group) > 1 else np.arange(self.n_positions)[None]
         self.histories, self.orbit = orbits(firsts, group.inputs, depth - 1)
@@ -32,7 +35,7 @@ class Window:
         entry, move = ranges(shift.indptr, first)
         following = self.orbit[shift.indices[move].astype(int) * strings + rest[entry]]
         starts = np.append(0, np.cumsum(np.diff(shift.indptr)[first]))
-        self.moves = unsigned(starts), unsigned(following), shift.data[move]
+        self.moves = unsigned(starts), unsigned(following), shift.data.astype(dtype)[move]
         """P(next history | entry), as the arrays of a sparse matrix."""
         self.legal = self.viable = np.ones(self.shape, bool)
         """Entries that meet no forbidden input; and those of them that can go on for ever."""
@@ -41,11 +44,18 @@ class Window:
 
     def __reduce__(self) -> tuple[object, ...]:
         """Building it again is quicker than sending it to another process."""
-        return Window, (self.chain, self.depth)
+        return Window, (self.chain, self.depth, self.dtype)
 
     @property
     def entries(self) -> Array:
         return (self.histories[:, None] * self.n_inputs + np.arange(self.n_inputs)).ravel()
+
+    @cached_property
+    def loops(self) -> Array:
+        """The viable entries that surely lead back to their own history."""
+        starts, following, _ = self.moves
+        single = np.flatnonzero((np.diff(starts) == 1) & self.viable.ravel())
+        return single[following[starts[single]] == single // self.n_inputs]
 
     def after(self, values: Array) -> Array:
         """For each entry, the mean of the histories' values at the next use."""
@@ -57,7 +67,7 @@ class Window:
 
     def of_first(self, table: Array) -> Array:
         """`table[state, oldest input]` for each entry."""
-        return table[self.chain.positions[0]].ravel()[self.first]
+        return table[self.chain.positions[0]].astype(self.dtype).ravel()[self.first]
 
     def _constrain(self) -> None:
         forbidden = ~self.chain.model.allowed[self.chain.positions[0]].reshape(-1, 1)
