@@ -110,3 +110,17 @@ def test_a_run_parses_its_problem_once_in_each_process_and_keeps_it_no_longer(mo
     monkeypatch.setattr(child, "kept", {})  # as in a worker
     sent = pickle.dumps(ledger._header("plain"))
     assert pickle.loads(sent).parsed is pickle.loads(sent).parsed and len(parsed) == 3
+
+
+def test_a_check_that_is_queued_behind_a_long_job_is_made_before_the_end(monkeypatch):
+    monkeypatch.setattr(ledger_module, "_QUICK_SECONDS", 0)
+    monkeypatch.setattr(ledger_module, "_TRIFLING_SHARE", 0)
+    with Workers(2) as workers:
+        ledger = started(deadline=time.monotonic() + 100, workers=workers)
+        workers.submit(time.sleep, 600)
+        ledger._spent = 0
+        ledger.take(upper(7, 3))
+        assert proved_upper(ledger) == pytest.approx(4)
+        ledger.deadline = time.monotonic() + 0.5
+        ledger.attend()
+        assert proved_upper(ledger) == pytest.approx(3)

@@ -140,10 +140,12 @@ class Ledger:
         """Collect a finished check, and start one that is due. Quick when there is none."""
         if self._away is not None and self._away[1].done:
             self._recall()
-        if not self._waiting:
+        # A check that is queued behind a long job may never get its turn.
+        queued = [self._away[0]] if self._away and not self._away[1].started else []
+        if not (unchecked := [*self._waiting.values(), *queued]):
             return
         now = time.monotonic()
-        if now + _LAST_CALL + sum(map(self._seconds, self._waiting.values())) > self.deadline:
+        if now + _LAST_CALL + sum(map(self._seconds, unchecked)) > self.deadline:
             self.settle()
             return
         least = _WORTH_CHECKING * self.gap

@@ -42,6 +42,8 @@ class Schedule:
     sweeps: int = 32
     fade: float = 0.2
     """A step's `sweeps` end early once the values' error has shrunk by this factor."""
+    likeness: float = 0.08
+    """This much of the beliefs' divergence steadies a choice by planes."""
     edges: Edges | None = None
     """How the upper bound's edges choose anew, at random. None keeps the graph's edges."""
 
@@ -58,7 +60,9 @@ class Schedule:
         """Shorter steps, and more sweeps for each."""
         sweeps = self.sweeps * (1 if self.fade else damping)
         shorter = replace(self, size=self.size / damping**0.5, boost=max(1, self.boost / damping))
-        return replace(shorter, fade=self.fade / damping, sweeps=sweeps)
+        return replace(
+            shorter, fade=self.fade / damping, sweeps=sweeps, likeness=self.likeness * damping**0.5
+        )
 
 
 def costs(tables: Tables) -> Array:
@@ -88,7 +92,9 @@ def ascend(
     values = values.T.astype(dtype, order="C") * LN2 + (side == "lower") * np.log(beliefs)
     logits = log(graph.inputs.transpose(1, 2, 0).astype(dtype, order="C"))
     velocity, advantage, test_laws = *np.zeros((2, *logits.shape), dtype), np.zeros(1)
-    chooser = schedule.edges and EdgeChooser(schedule.edges, schedule.steps, AVERAGED)
+    chooser = schedule.edges and EdgeChooser(
+        schedule.edges, schedule.steps, AVERAGED, schedule.likeness
+    )
     edges = graph.edge_matrix().astype(dtype)
     arrivals, sweeps = edges.T, 4
 

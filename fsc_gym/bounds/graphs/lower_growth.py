@@ -29,6 +29,7 @@ _SWEEPS, _SETTLED = 600, 3e-5  # of value iteration, and the share of the gap th
 _EXACT_WORK = 100_000  # nodes times transitions: up to here, a graph's laws are not rounded
 # Edges pay more than inputs: three short runs between Lloyd steps beat one long one.
 _FOLLOW, _LLOYD_STEPS = Schedule(3, 0.7, 0.7, boost=1, fade=0.4), 3
+_MANY_NODES = 4096  # from here one Lloyd step does nearly as well, and more nodes pay better
 _FINISH = replace(_FOLLOW, steps=12, momentum=0.85)
 _NEARLY = 0.9  # what is left beyond this share of the nodes is not worth a change of its own
 _MAX_CHANGES = 12  # in one advance, for a graph that drops nodes as fast as it gains them
@@ -83,6 +84,8 @@ class LowerSequence:
     """The nodes it was allowed, which it may not need."""
     damping: int = 1
     stalls: int = 0
+    length: float = 1.0
+    """Multiplies the steps that settle the inputs."""
 
     def advanced(self, context: Context, size: int) -> tuple["LowerSequence", LowerBound]:
         """Grow to `size` nodes, or to as many as are of use."""
@@ -91,12 +94,13 @@ class LowerSequence:
             nodes = min(size, int(GROWTH * candidate[0].nodes) + 2)
             nodes = size if nodes > _NEARLY * size else nodes
             candidate = deepen(context.tables_for(candidate[0]), *candidate, forgotten, nodes)
-            for _ in range(_LLOYD_STEPS):
+            for _ in range(_LLOYD_STEPS if nodes < _MANY_NODES else 1):
                 candidate = context.repoint(context.ascend(candidate, "lower", follow))
             candidate = context.ascend(candidate, "lower", follow)
             if nodes == size:
                 break
-        candidate = context.ascend(candidate, "lower", _FINISH.damped(self.damping))
+        finish = replace(_FINISH, steps=int(_FINISH.steps * self.length))
+        candidate = context.ascend(candidate, "lower", finish.damped(self.damping))
 
         found = context.lower_of(candidate)
         lost = (self.bound - found.bound) / context.gap

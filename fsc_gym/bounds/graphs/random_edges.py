@@ -20,9 +20,8 @@ BRANCHES = 4
 """Of a random edge. More were no better for up to 64 states, and each costs the checker."""
 
 FAR_BEHIND = 16.0  # in nats: a lighter branch would only slow the arithmetic
-LIKENESS = 0.08  # this much of the beliefs' divergence steadies a choice by planes
 _PLANE_RATE, _PLANE_TURNS = 0.1, 2  # planes move this far a step, and are renewed this often a run
-_SEARCHES, _GRID_PERIOD = 4, 5  # for new targets: in a run by planes, and the steps apart on a grid
+_PERIOD, _GRID_PERIOD = 8, 5  # steps between searches for new targets. With 16, runs diverged
 
 
 class Edges(Enum):
@@ -39,7 +38,7 @@ class EdgeTiming:
 
     def __init__(self, kind: Edges, steps: int, averaged: float) -> None:
         self.averaged_from = int(steps * (1 - averaged))
-        self._period = _GRID_PERIOD if kind is Edges.GRID else max(16, steps // (2 * _SEARCHES))
+        self._period = _GRID_PERIOD if kind is Edges.GRID else _PERIOD
         # Planes that move as fast as the inputs make both oscillate.
         self.rate, self._last_search = min(_PLANE_RATE, _PLANE_TURNS / steps), steps // 2
 
@@ -50,16 +49,17 @@ class EdgeTiming:
 class EdgeChooser:
     """The edges of one run of the ascent."""
 
-    def __init__(self, kind: Edges, steps: int, averaged: float) -> None:
+    def __init__(self, kind: Edges, steps: int, averaged: float, likeness: float) -> None:
         self._kind, self._timing = kind, EdgeTiming(kind, steps, averaged)
+        self._likeness = likeness
 
     def matrix(
         self, step: int, posteriors: Array, beliefs: Array, values: Array, pause: Callable[[], None]
     ) -> sparse.csr_array:
         """P(q'|q,y) from the edges' posteriors `(Q·Y, S)`. The others are `(S, Q)`, in nats."""
-        planes = (
-            np.log(beliefs) if self._kind is Edges.GRID else LIKENESS * np.log(beliefs) - values
-        )
+        planes = np.log(beliefs)
+        if self._kind is Edges.PLANES:
+            planes = self._likeness * planes - values
         self._planes: Array = (
             self._planes + self._timing.rate * (planes - self._planes) if step else planes
         )

@@ -37,7 +37,7 @@ def edge_posteriors(tables: Tables, graph: QGraph) -> tuple[Array, Array]:
     return mass, rows_normalised(flows)
 
 
-def _crowded(tables: Tables, graph: QGraph) -> bool:
+def crowded(tables: Tables, graph: QGraph) -> bool:
     """Whether many edges into a node carry nearly one belief."""
     return tables.sizes[2] >= _CROWDED_OUTPUTS and graph.nodes >= _CROWDED_NODES
 
@@ -77,7 +77,7 @@ def repoint(
     keep = graph.mass > _IDLE / graph.nodes
     remaining = graph.selected(keep, graph.next_node[keep])
     mass, posteriors = edge_posteriors(tables, remaining)
-    share = _CROWDED_VALUES if _crowded(tables, graph) else 1
+    share = _CROWDED_VALUES if crowded(tables, graph) else 1
     worth = (share * values[keep] + log(remaining.beliefs) / LN2).astype(tables.dtype)
     best = best_planes(posteriors, worth, remaining.beliefs, 1, pause)[:, 0]
     present = remaining.next_node.ravel()
@@ -102,7 +102,7 @@ def unfold(
     losses = losses.copy()
     losses[worst_of_each(targets, mass, graph.nodes)] = 0
     losses[losses <= _ROUNDING] = 0
-    if _crowded(tables, graph):  # Split the nodes that lose most, once each.
+    if crowded(tables, graph):  # Split the nodes that lose most, once each.
         edges = worst_of_each(targets, losses, graph.nodes)
         losses = np.bincount(targets, losses)[targets]
     else:

@@ -36,9 +36,10 @@ _GRID_STATES = 8  # with more states, scattered points cover too little
 _SMALL_NODES, _SMALL_WORK = 1024, 200_000  # up to here the kinds of edges are compared
 _BEHIND = 30.0  # a sequence whose gap is this many times the best is dropped
 _STEP = 1.8  # of a large graph's work. Less repeats more fits; more loses more when time ends
-_LOWER_SHARE = 2.0  # the lower graph's size over the upper's size × length: both take as long
+_LONGEST_BELOW = 5.0  # the most that the lower bound follows the length of the upper bound's runs
+_LOWER_SHARE = 4.0  # the lower graph's size over the upper's size × length: both take as long
 _LOWER_LEAP, _STALLED_SHARE = 2.4, 0.25  # the most that it grows, and its part of that if stalled
-_UNCONVERGED = 0.35  # a fit with this share of its gap in excess gets more steps, not more nodes
+_UNCONVERGED = 0.3  # a fit with this share of its gap in excess gets more steps, not more nodes
 _STALL, _MAX_STALLS = 0.002, 3  # gaining less than this share of the gap, this often, is the end
 _POLICYS_TURN, _NODE_WORK = 1_500_000, 20  # beside a round of this much work, simulating is cheap
 _LEAST_GAP = 1e-13  # rounding
@@ -163,7 +164,10 @@ class _GraphSearch:
             sequence = replace(sequence, length=_STEP * sequence.length)
         else:
             sequence = replace(sequence, size=min(self._cap, math.ceil(_STEP * sequence.size)))
-        matched = math.ceil(_LOWER_SHARE * sequence.size * sequence.length)
+        # Where the upper bound's inputs are slow to settle, so are the lower bound's.
+        rising = replace(rising, length=min(sequence.length, _LONGEST_BELOW))
+        effort = sequence.size * sequence.length / (rising.length * rising.damping) ** 0.5
+        matched = math.ceil(_LOWER_SHARE * effort)
         size, job = min(matched, math.ceil(_LOWER_LEAP * rising.size), self._lower_cap), None
         if rising.stalls:
             size = min(math.ceil(_STEP * rising.size), self._lower_cap)

@@ -16,7 +16,7 @@ from fsc_gym.bounds.graphs.descent import descend
 from fsc_gym.bounds.graphs.lower_growth import GROWTH, MAX_DAMPING, Candidate, Context
 from fsc_gym.bounds.graphs.program import solve_program, suits_program
 from fsc_gym.bounds.graphs.random_edges import Edges
-from fsc_gym.bounds.graphs.refinement import deepen, forgotten, mispredicted, respread
+from fsc_gym.bounds.graphs.refinement import crowded, deepen, forgotten, mispredicted, respread
 from fsc_gym.bounds.graphs.upper import UpperBound
 from fsc_gym.qgraph.graph import QGraph
 from fsc_gym.qgraph.tables import Tables
@@ -24,13 +24,18 @@ from fsc_gym.qgraph.tables import Tables
 # For each kind: the run that settles a graph, and the steps between two changes of it. Each is the
 # boldest that stayed stable on delayed, intersymbol and random channels.
 _SCHEDULES = {
-    None: (Schedule(120, 0.7, 0.93, carry=0.3, boost=8, fade=0.3), 15),
-    Edges.PLANES: (Schedule(120, 1, 0.9, carry=0.25, boost=8, fade=0.5, edges=Edges.PLANES), 10),
+    None: (Schedule(120, 0.8, 0.93, carry=0.3, boost=2, fade=0.3), 15),
+    Edges.PLANES: (
+        Schedule(120, 1.3, 0.85, carry=0.25, boost=20, fade=0.7, edges=Edges.PLANES),
+        10,
+    ),
     Edges.GRID: (Schedule(200, 0.5, 0.5, sweeps=4, fade=0, edges=Edges.GRID), 35),
 }
-_RAREST = 0.03  # times the gap: a wrong input kept this likely costs little, and returns soon
+# Times the gap, up to a limit: a wrong input kept this likely costs little, and returns soon.
+_RAREST, _LIKELIEST_WRONG = 0.12, 1e-3
+_CROWDED_LIKENESS = 0.2  # with less, the edges rush to a few nodes and the graph collapses
 _TURNS = 8  # a long run on certain edges raises its momentum, to forget this often: for long delays
-_STATE_WEIGHT = 0.05  # what an edge forgets of the state shows this much in outputs after the next
+_STATE_WEIGHT = 0.3  # what an edge forgets of the state shows this much in outputs after the next
 _MAX_PREDICTION_WORK = 200_000_000  # judging that costs a sweep for each output
 _MAX_CHANGES = 8  # in one advance
 
@@ -108,11 +113,14 @@ class UpperSequence:
     def _fitted(self, context: Context, candidate: Candidate, steps: int) -> Candidate:
         if self.descends:
             return descend(context.tables, *candidate, context.gap, 2 * steps, context.deadline)
-        schedule = _SCHEDULES[self.edges][0].damped(self.damping)
+        schedule = _SCHEDULES[self.edges][0]
+        if crowded(context.tables, candidate[0]):
+            schedule = replace(schedule, likeness=_CROWDED_LIKENESS)
+        schedule = schedule.damped(self.damping)
         if self.edges is None:
             schedule = replace(schedule, momentum=max(schedule.momentum, 1 - _TURNS / steps))
         schedule = replace(schedule, size=self.stride * schedule.size)
-        rarest = _RAREST * min(context.gap, _RAREST)
+        rarest = min(_RAREST * context.gap, _LIKELIEST_WRONG)
         return context.ascend(candidate, "upper", replace(schedule, steps=steps, rarest=rarest))
 
 

@@ -31,7 +31,7 @@ GROWTH, GROWTHS = 0.25, 6
 """Nodes added at a time, and how often in a round: most only pay once the one before exists."""
 MIXING = 1e-3
 """Of every input, mixed in after a growth: little enough for the sweeps to undo it."""
-WORTH_A_NODE, WORTH_A_REGISTER = 1 / 3000, 1 / 50
+WORTH_A_NODE, WORTH_A_REGISTER = 1 / 3000, 1 / 100
 """The shares of the gap that sharing must lose, and that a register must gain."""
 
 

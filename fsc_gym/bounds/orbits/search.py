@@ -18,8 +18,8 @@ from fsc_gym.laws.patterns import PatternLaw
 
 SMALL_GRAPHS = (12, 20, 30, 40)
 """The nodes in each of the first rounds, which cost little and close the easy cases."""
-MAX_LOWER_ENTRIES = 250_000
-"""Nodes times the size of a joint. Rounding them for a witness takes a quarter of a second."""
+MAX_LOWER_ENTRIES = 750_000
+"""Nodes times the size of a joint. Rounding them for a witness takes under a second."""
 WORTH_CHECKING = 0.02
 """The share of the gap that a witness must close before it is handed over."""
 DIVERGED = 3.0
@@ -92,8 +92,8 @@ class OrbitSearch:
         while self.idle_rounds < IDLE_ROUNDS:
             self.idle_rounds += 1
             gap, roles, trial = self.gap, self.lower.roles, None
-            # The lower bound's nodes cost far less: it gets one for each of the other's values.
-            nodes = min(graph.values.size, MAX_LOWER_ENTRIES // roles.allowed.size)
+            # The lower bound's nodes cost far less: it gets three for each of the other's values.
+            nodes = min(3 * graph.values.size, MAX_LOWER_ENTRIES // roles.allowed.size)
             job = self.setting.workers.submit(lower.grown, self.lower, nodes, gap, deadline)
             with unless_diverging():
                 trial = upper.grown(graph, roles.registers, gap, damping, deadline)

@@ -10,7 +10,7 @@ from fsc_gym.bounds.graphs.ascent import Schedule
 from fsc_gym.bounds.graphs.large import sweeps
 from fsc_gym.bounds.graphs.large.layout import Layout
 from fsc_gym.bounds.graphs.large.sweeps import EdgeBlocks
-from fsc_gym.bounds.graphs.random_edges import BRANCHES, FAR_BEHIND, LIKENESS, Edges, EdgeTiming
+from fsc_gym.bounds.graphs.random_edges import BRANCHES, FAR_BEHIND, Edges, EdgeTiming
 from fsc_gym.bounds.witness import Side
 from fsc_gym.chains.iteration import followed_values, power_iteration
 from fsc_gym.chains.probability import LN2, log, normalised
@@ -32,7 +32,7 @@ def ascend(
     values = layout.rows(values * LN2 + (log(rows_normalised(start[1])) if lower else 0))
     logits, costs = log(layout.blocks(graph.inputs)), ascent.costs(tables)
     inputs, rewards, advantages, velocities, joints = np.zeros((5, *logits.shape), np.float32)
-    chooser = schedule.edges and _PlaneChooser(layout, tables, schedule.steps, deadline)
+    chooser = schedule.edges and _PlaneChooser(layout, tables, schedule, deadline)
     edges, outcomes = layout.edges(graph), layout.kernel if lower else layout.law
     means, count = np.empty_like(values), 4
     steps = schedule.size, schedule.momentum, schedule.carry, ascent.LONGEST_STEP, ascent.RARE
@@ -73,15 +73,16 @@ def ascend(
 class _PlaneChooser:
     """`random_edges.EdgeChooser` for edges that choose by planes."""
 
-    def __init__(self, layout: Layout, tables: Tables, steps: int, deadline: float) -> None:
+    def __init__(self, layout: Layout, tables: Tables, schedule: Schedule, deadline: float) -> None:
         self._layout, self._sizes, self._deadline = layout, tables.sizes, deadline
-        self._timing = EdgeTiming(Edges.PLANES, steps, ascent.AVERAGED)
+        self._timing = EdgeTiming(Edges.PLANES, schedule.steps, ascent.AVERAGED)
+        self._likeness = schedule.likeness
 
     def edges(self, step: int, inputs: Array, masses: Array, values: Array) -> EdgeBlocks:
         layout, timing = self._layout, self._timing
         self._planes: Array = self._planes if step else np.zeros_like(values)
         rate, forward = timing.rate if step else 1.0, layout.kernel[0]
-        sweeps.move_planes(inputs, masses, values, LIKENESS, rate, self._planes, layout.work)
+        sweeps.move_planes(inputs, masses, values, self._likeness, rate, self._planes, layout.work)
         if searching := timing.searches_at(step):
             targets = layout.blocks(self._best_targets(inputs, masses), np.int32)
             self._edges = targets, np.empty(targets.shape, np.float32)
