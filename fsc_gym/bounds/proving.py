@@ -57,7 +57,7 @@ def narrow(ledger: Ledger, setting: Setting, chores: Callable[[], None] = lambda
             asked = replace(
                 setting, tol=tol - min(_ROUNDING, tol / 2), start=start, ended=reasons.append
             )
-            with suppress(TimeUp), attending_to(attend):
+            with suppress(TimeUp), attending_to(attend), ledger.using_idle_time():
                 for witness in method.search(ledger.problem, asked):
                     ledger.take(witness)
                     # The search knows nothing of a side that came from elsewhere.

@@ -25,7 +25,10 @@ LONGEST_WAIT = 0.2
 class Job(Generic[T]):
     """A call that a worker makes if one comes free in time, and the caller otherwise."""
 
-    def __init__(self, call: Callable[[], T], future: Future[T], idle: Callable[[], None]) -> None:
+    def __init__(
+        self, call: Callable[[], T], future: Future[T], idle: Callable[[], None] | None
+    ) -> None:
+        """`idle` is called during a wait. It is None if there is no worker."""
         self._call, self._future, self._idle = call, future, idle
 
     @property
@@ -36,17 +39,27 @@ class Job(Generic[T]):
     def done(self) -> bool:
         return self._future.done()
 
+    def undisturbed(self) -> Self:
+        """Do nothing else while waiting for this one. That is for the chores' own jobs."""
+        self._idle = None
+        return self
+
     def cancel(self) -> bool:
         """Withdraw the job for good, unless it has started."""
         return self._future.cancel()
 
-    def result(self, deadline: float = math.inf) -> T:
-        """Wait for the worker, until `deadline`; or make the call here if none has taken it."""
+    def result(self, deadline: float = math.inf, patience: float = 0.0) -> T:
+        """Wait for the worker, until `deadline`.
+
+        If none takes the job within `patience` seconds, the call is made here.
+        """
+        if patience and self._idle is not None:
+            wait([self._future], patience)
         if not self._future.cancel():
             while not self._future.done():
                 if (left := deadline - time.monotonic()) <= 0:
                     raise TimeUp
-                if not wait([self._future], min(left, LONGEST_WAIT)).done:
+                if not wait([self._future], min(left, LONGEST_WAIT)).done and self._idle:
                     aside(self._idle)
             with suppress(ChildLost):
                 return self._future.result()
@@ -86,6 +99,7 @@ class Workers:
 
     To use two cores, submit one half of the work, do the other, and then ask for the result.
     The function must be importable, and must neither change its arguments nor see them changed.
+    Only a parcel that the caller gives up may be changed.
     """
 
     def __init__(self, jobs: int = 1) -> None:
@@ -99,7 +113,7 @@ class Workers:
     def submit(self, function: Callable[..., T], *arguments: Any) -> Job[T]:
         call = partial(function, *arguments)
         if self._threads is None:
-            return Job(call, Future(), self.when_idle)
+            return Job(call, Future(), None)
         return Job(call, self._threads.submit(lambda: self._own.child.call(call)), self.when_idle)
 
     def close(self) -> None:

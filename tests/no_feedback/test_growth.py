@@ -5,8 +5,9 @@ import math
 import numpy as np
 import pytest
 
+from fsc_gym.bounds.method import Setting
 from fsc_gym.bounds.model import Model
-from fsc_gym.bounds.no_feedback import lower
+from fsc_gym.bounds.no_feedback import limits, lower, upper
 from fsc_gym.bounds.no_feedback.sources.chain import Chain, Run
 from fsc_gym.bounds.no_feedback.sources.futures import Futures
 from fsc_gym.bounds.no_feedback.sources.mixing import mixed
@@ -19,6 +20,8 @@ from fsc_gym.bounds.no_feedback.windows.ascent import Ascent
 from fsc_gym.bounds.no_feedback.windows.controlled import ControlledChain
 from fsc_gym.bounds.no_feedback.windows.layers import Size
 from fsc_gym.bounds.no_feedback.windows.window import Window
+from fsc_gym.bounds.problem import Problem
+from fsc_gym.bounds.proving import prove
 from fsc_gym.chains.probability import LN2
 from fsc_gym.channels import make_channel
 
@@ -124,3 +127,20 @@ def test_an_input_that_is_sent_for_ever_does_not_set_the_bound():
     leak = ascent._rewards(ascent._law, charges, NEVER)[0, 0] / LN2 - settled
     assert leak > 1e-4
     assert ascent.tested(charges, 40, 1e-8, NEVER).bound - settled < leak / 5
+
+
+def test_at_its_limits_the_lower_side_mixes_on_and_then_ends(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_LOWER_CHECK", 1e6)
+    monkeypatch.setattr(lower, "_MIXED_STATES", range(8, 100))
+    moves, choose = [], lower.Lower._next_move
+    monkeypatch.setattr(lower.Lower, "_next_move", lambda me: moves.append(choose(me)) or moves[-1])
+    with pytest.raises(AssertionError, match="stopped growing"):
+        grown_below(make_channel("ising"), 0.5445, 10**6)
+    assert moves[-3:] == ["mix", "mix", None]
+
+
+def test_a_search_that_passes_through_single_precision_proves_its_tolerance(monkeypatch):
+    monkeypatch.setattr(upper, "_LARGE", 4)
+    problem = Problem(make_channel("rll-bsc", flip=0.1), False, None)
+    document = prove(problem, Setting(tol=1e-9))
+    assert float(document["upper"]["claim"]) - float(document["lower"]["claim"]) <= 1e-9

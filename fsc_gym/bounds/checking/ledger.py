@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -61,7 +61,6 @@ class Ledger:
         self.ended: str | None = None
         """Why the search ended with time left, if it did."""
         self._workers = workers or Workers()
-        self._workers.when_idle = self._recall_if_queued
         self._headers: dict[str, Header] = {}
         self._proved: dict[Slot, Entry] = {}
         self._waiting: dict[Slot, Witness] = {}
@@ -167,6 +166,21 @@ class Ledger:
         elif self._away and not self._away[1].started and self._spent < _SHARE_HERE * elapsed:
             self._recall()  # The workers are busy with something long, such as an agent.
 
+    @contextmanager
+    def using_idle_time(self) -> Iterator[None]:
+        """While the search waits for a worker, make the checks that no worker has taken."""
+
+        def idle() -> None:
+            if self._away is not None and not self._away[1].started:
+                self._recall()
+            self.attend()
+
+        before, self._workers.when_idle = self._workers.when_idle, idle
+        try:
+            yield
+        finally:
+            self._workers.when_idle = before
+
     def settle(self) -> None:
         """Check the witnesses that wait, as far as there is time."""
         self._recall_if_superseded()
@@ -212,7 +226,8 @@ class Ledger:
         self._receive(witness, lambda: checked(*self._arguments(witness)))
 
     def _send(self, witness: Witness) -> None:
-        self._away = witness, self._workers.submit(checked, *self._arguments(witness))
+        job = self._workers.submit(checked, *self._arguments(witness))
+        self._away = witness, job.undisturbed()
 
     def _recall(self) -> None:
         """Finish the check that was sent away, here if no worker took it."""
@@ -226,10 +241,6 @@ class Ledger:
         """Keep the witnesses of one slot in their order, so that a tie goes to the later."""
         self._recall_if_superseded()
         if self._away is not None and (self._away[0].kind, self._away[0].side) == slot:
-            self._recall()
-
-    def _recall_if_queued(self) -> None:
-        if self._away is not None and not self._away[1].started:
             self._recall()
 
     def _recall_if_superseded(self) -> None:

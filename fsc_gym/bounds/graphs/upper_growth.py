@@ -99,11 +99,12 @@ class UpperSequence:
             candidate, found = exact, other
         graph = candidate[0]
         damping = self.damping if found.bound < self.bound else min(2 * self.damping, MAX_DAMPING)
-        # A grid's beliefs are not stationary, so its input has no rate to compare with.
-        rate = float(graph.mass @ context.tables.reward(graph.joint))
-        excess = 0.0 if self.edges is Edges.GRID else found.bound - rate
+        excess = found.bound - float(graph.mass @ context.tables.reward(graph.joint))
         fitted = replace(self, candidate=candidate, bound=found.bound, excess=excess)
         kept = fitted if found.bound < self.bound + context.gap else self
+        if self.edges is Edges.GRID:
+            # Its beliefs are not stationary, so it has no rate. A worse bound shows too few steps.
+            kept = replace(kept, excess=max(found.bound - self.bound, 0.0))
         return replace(kept, damping=damping), found
 
     def _solved(self, context: Context, candidate: Candidate) -> Candidate | None:

@@ -26,7 +26,7 @@ from fsc_gym.chains.probability import LN2
 from fsc_gym.laws.source import Source
 
 _MAX_ENTRIES = 80_000_000  # of pairs times the nodes of a layer, which must fit in memory
-_MAX_KEPT = 300_000_000  # the same for all layers, which a derivative keeps
+_MAX_KEPT = 1.2e9  # bytes, of the laws of all layers, which a derivative keeps
 _MAX_TABLE = 4_000_000  # of a layer's bins times nodes; designing it takes 300 bytes for each
 _MAX_STEPS = 1_500_000  # of the source, the channel and the automaton together
 _FIRST_PRICE, _LEAST_PRICE = 1e-4, 1e-19  # in nats, of a node for each bin that it meets
@@ -56,8 +56,10 @@ class Lower:
         self.multiplier, self.work, self.deadline = 0.0, 0.0, end
         self.bound, self.upper = -np.inf, np.inf
         """The best bounds so far. The caller keeps the upper one up to date."""
-        self._choice = Choice(unfold=0.5, refine=0.2, automaton=0.0)
-        self.coming, self._evaluations = 0.0, 10
+        self._choice = Choice(unfold=0.5, refine=0.2, automaton=0.0, mix=0.0)
+        self.coming = 0.0
+        """The work of its next piece, if that is a long one."""
+        self._evaluations = 10
         self._exhausted, self._resumed, self._entries = set[str](), 0.0, 0
 
     def first(self) -> Witness:
@@ -87,30 +89,36 @@ class Lower:
         self.sender, self._chain = sender, Chain.of(sender, self.model)
         yield from self._improve(1.0, True)
         while move := self._next_move():
-            before, gap, sizes = self._proof.mean, self._gap, (self.sender.size, self.noise.size)
-            small = self._is_small
+            before, gap, small = self._proof.mean, self._gap, self._is_small
+            size = self._size_of(move)
             if move == "automaton":
                 self.noise = self.noise.grown(3 * self.noise.size, self._proof.run, self.deadline)
             if self.given is None:
                 self._restructure(move == "unfold")
-            if move in ("unfold", "automaton") and (self.sender.size, self.noise.size) <= sizes:
+            if move in ("unfold", "automaton") and self._size_of(move) <= size:
                 self._exhausted.add(move)
             cheaper = _CHEAPER ** (1 + small) if move == "refine" else 1.0
-            cheaper = min(cheaper, self._room ** math.log(_CHEAPER, _WIDER))
-            yield from self._improve(cheaper, small)
+            yield from self._improve(self._affordable(cheaper), small)
             gain = self._proof.mean - before
             if move == "mix" and gain < _LEAST_GAIN * gap:
                 self._exhausted.add(move)
             self._choice.record(move, gain * (_OWN_GAIN if self._mixes else 1), gap)
+
+    def _size_of(self, move: str) -> int:
+        return self.sender.size if move == "unfold" else self.noise.size
+
+    def _affordable(self, cheaper: float) -> float:
+        """As much of this fall of the price as the limits allow."""
+        return min(cheaper, float(self._room ** math.log(_CHEAPER, _WIDER)))
 
     @property
     def _gap(self) -> float:
         return max(self.upper - self.bound, 1e-15)
 
     @property
-    def _words(self) -> int:
-        """Of four bytes, in each number that a derivative keeps."""
-        return 1 if self._gap > limits.SINGLE_GAP else 2
+    def _dtype(self) -> type:
+        """Of the derivatives on large layers."""
+        return np.float32 if self._gap > limits.SINGLE_GAP else np.float64
 
     @property
     def _mixes(self) -> bool:
@@ -144,11 +152,12 @@ class Lower:
     def _room(self) -> float:
         """How many times over the present layers and chain are within the limits."""
         size, widths = self._chain.size, self._fine.widths
+        kept = size * sum(widths) * np.dtype(self._dtype).itemsize
         return min(
             limits.MAX_LOWER_CHECK / self._check,
             *(_MAX_TABLE / table.table.size for table in self._fine.tables),
             _MAX_ENTRIES / (size * max(widths) * len(self.sender.images)),
-            np.inf if self.given else _MAX_KEPT / (size * sum(widths) * self._words),
+            np.inf if self.given else _MAX_KEPT / kept,
         )
 
     def _restructure(self, unfold: bool) -> None:
@@ -191,9 +200,10 @@ class Lower:
         outlook = outlook_of(run, self.deadline)
         while True:
             self._fine = yield from self._designed(run, outlook, False)
-            if _WIDER * self._check >= self._resumed or self.price < _LEAST_PRICE:
+            reached = _WIDER * self._check >= self._resumed or self._room <= _LEAST_ROOM
+            if reached or self.price < _LEAST_PRICE:
                 break
-            self.price /= _CHEAPER**2
+            self.price /= self._affordable(_CHEAPER**2)
         self._resumed, self._entries = 0.0, sum(table.table.size for table in self._fine.tables)
 
     def _optimise(self) -> Iterator[None]:
@@ -201,7 +211,7 @@ class Lower:
         rough = fine = Futures.of(run, self._fine.tables)
         if not self._is_small:
             rough = yield from self._designed(run, outlook_of(run, self.deadline), True)
-            rough.dtype = fine.dtype = np.float32 if self._words == 1 else np.float64
+            rough.dtype = fine.dtype = self._dtype
         objective = self._objective = Objective(run, rough, self.noise, self.budget, self.deadline)
         if rough is not fine:
             yield from self._announce(3, fine)

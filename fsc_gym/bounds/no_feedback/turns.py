@@ -15,6 +15,7 @@ _WORTH_A_WORKER, _LONGEST_TURN, _TURN = 8e7, 6e9, 0.15  # the last is of all the
 # The sides work alike, which keeps two cores busy, until one gains this many times as much.
 # Then work goes with the root of the gains, up to the second ratio.
 _ALIKE, _MOST_SHARE = 4.0, 100.0
+_PATIENCE = 0.02  # seconds for the worker to take a turn: it has the side, and checks are made here
 
 
 class _Above(NamedTuple):
@@ -48,7 +49,6 @@ def in_turns(lower: Lower, side: UpperSide, setting: Setting) -> Iterator[Witnes
         due = longest * min(share, 1) + (due if 2 * share < 1 else upper.work)
         news = max(lower.bound, 0), lower.multiplier
         turn = upper.side, *news, due, setting.tol, setting.deadline
-        # Alone, it stays in the worker, so that this process is free for the checks.
         away = not upper.finished and due - upper.work >= _WORTH_A_WORKER
         job = setting.workers.submit(_advance, *turn) if away else None
         if upper.better is not None:  # Only now, so that its check does not take the worker.
@@ -63,7 +63,7 @@ def in_turns(lower: Lower, side: UpperSide, setting: Setting) -> Iterator[Witnes
             if not is_open():
                 return
         if job or (due > upper.work and not upper.finished):
-            upper = job.result(setting.deadline) if job else _advance(*turn)
+            upper = job.result(setting.deadline, _PATIENCE) if job else _advance(*turn)
         else:
             upper = upper._replace(better=None)
         below.append((lower.work, lower.bound))

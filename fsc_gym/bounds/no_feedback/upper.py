@@ -65,6 +65,8 @@ class Upper:
         """Work until the total reaches `end`. Returns this object, and any better witness."""
         best = None
         while self.work < end and not self.finished and self.bound - self.lower > tol:
+            if self.ascent.window.dtype is np.float32 and self._gap <= limits.SINGLE_GAP:
+                self._begin(self.ascent.window.depth, self.ascent, self.price, deadline)
             if self._settled() and not self._grow(deadline):
                 # The largest window gets one more round, at the finest accuracy.
                 self.finished, self._gain = self._gain == 0, 0.0
@@ -124,12 +126,12 @@ class Upper:
         return "widen" if self.chain.merges and _ENLARGEMENT * self._check < check else None
 
     def _begin(self, depth: int, earlier: Ascent | None, price: float, deadline: float) -> None:
-        same = earlier is not None and earlier.window.depth == depth
         large = earlier is not None and earlier.window.size >= _LARGE
         single = large and self.chain.dense and self._gap > limits.SINGLE_GAP
         dtype = np.float32 if single else np.float64
+        same = earlier and (earlier.window.depth, earlier.window.dtype) == (depth, dtype)
         window = earlier.window if earlier and same else Window(self.chain, depth, dtype)
-        # A large window needs most of the steps that the last one did, so earlier tests are lost.
+        # A large window needs most of the steps that the last one did, so testing sooner is wasted.
         self._quiet = earlier.steps // 3 if earlier and large and self.chain.dense else 0
         self.ascent, self._bounds = (
             Ascent(window, Size(price, self.nodes), earlier, deadline),

@@ -12,7 +12,6 @@ from fsc_gym.bounds.no_feedback.summaries.steps import Steps
 from fsc_gym.chains.markov import MarkovChain
 from fsc_gym.chains.subsets import ranges
 
-_FACTORISED = 500  # pairs, if the source is mixed: its factors fill in
 _UNVISITED = 1e-30  # the mass of a state that is never visited, by which a slope is divided
 
 
@@ -101,10 +100,12 @@ class Chain:
 class Run(MarkovChain):
     """The long run of a chain with the chances of a sender."""
 
-    def __init__(self, chain: Chain, sender: Sender, deadline: float) -> None:
+    def __init__(
+        self, chain: Chain, sender: Sender, deadline: float, factorised: int | None = None
+    ) -> None:
         places, shape = (chain.origin, chain.target), (chain.size, chain.size)
         matrix = sparse.csr_array((chain.chances(sender), places), shape=shape)
-        super().__init__(matrix, deadline, chain.modes, _FACTORISED if sender.is_mixed else None)
+        super().__init__(matrix, deadline, chain.modes, factorised)
         self.chain, self.sender = chain, sender
         self.mass = self.stationary(np.arange(chain.size) < chain.n_starts)
 

@@ -14,17 +14,22 @@ from fsc_gym.chains.probability import TINY, normalised
 from fsc_gym.clock import check_time
 
 _NEIGHBOURS = 10  # states that are tried beside a branch's likeliest next state
-_RARE = 3e-2  # a rarer branch gets no new move; a new move starts at this share, and ends below it
+_RARE_BRANCH = 3e-2  # a branch with less chance gets no new move
+_LEAST_SHARE = 3e-2  # of its branch: a new move starts here, and one that falls below is dropped
 _FUTURES = 256  # states are compared on about this many summaries of the coming outputs
 _CHUNK = 512  # states whose neighbours are found together
 
 
 def mixed(objective: Objective, channel: Model) -> Sender:
-    """The objective's source, with one more move in each branch that gains by one."""
+    """The objective's source, with a new move in each branch that gains by one.
+
+    A branch is a state with an input. Moves that have faded go, and so do states that they alone
+    reached.
+    """
     sender = objective.run.sender
     chances = sender.chance / sender.share
     leads = np.unique(sender.images[:, sender.main].min(0))
-    leads = leads[chances[leads] > _RARE]
+    leads = leads[chances[leads] > _RARE_BRANCH]
     if not len(leads):
         return sender
     places, near = _neighbours(objective, sender.after[leads])
@@ -33,8 +38,8 @@ def mixed(objective: Objective, channel: Model) -> Sender:
     advantages -= np.bincount(trial.branch, advantages * trial.share)[trial.branch]
     gains = trial.evened(np.where(new, advantages, 0))
     added = (gains > 0) & (gains == _most_in_branch(trial, gains))
-    kept = trial.share >= _RARE * _most_in_branch(trial, trial.share)
-    weights = np.where(added, _RARE * chances[origin], trial.chance * kept)
+    kept = trial.share >= _LEAST_SHARE * _most_in_branch(trial, trial.share)
+    weights = np.where(added, _LEAST_SHARE * chances[origin], trial.chance * kept)
     return trial.with_weights(trial.evened(weights)).pruned(TINY)
 
 

@@ -18,6 +18,7 @@ _REVIVED = 1e-4  # the most chance that is given back to a move that has none
 _LEAST_MASS = 1e-3  # of the mean mass of a state; it keeps the steps at rare ones short
 _STEPS, _WINDOW, _WORTHWHILE = 30, 4, 2e-3  # it ends when a window closes less of the gap than this
 _STRETCH = 10.0  # of a step that changes only the next state; it halves the steps that mixing needs
+_FACTORISED = 500  # pairs, if the source is mixed: its factors fill in
 _STIFFNESS = 20.0  # of the penalty on cost, against the curvature of a typical capacity-cost curve
 _MULTIPLIER_ROUNDS, _STIFFENING = 4, 3.0
 
@@ -71,7 +72,9 @@ class Objective:
     def __call__(self, roots: Array) -> tuple[float, Array]:
         squares = roots**2 + 1e-200
         sender = self.run.sender.with_weights(squares)
-        self.run = Run(self.run.chain, sender, self.deadline)
+        self.run = Run(
+            self.run.chain, sender, self.deadline, _FACTORISED if sender.is_mixed else None
+        )
         rate, slope = self._rate_and_slope(self.run)
         return -rate, sender.evened(
             -2 * roots * slope / np.bincount(sender.state, squares)[sender.state]

@@ -33,6 +33,7 @@ _SWEEPS, _MOST_SWEEPS, _TEST_SWEEPS = 4, 60, 600
 _NUDGE, _FARTHEST = 0.02, 10  # of a loop's flow, to see how the law responds; and the most nudges
 _LEAST_MASS: dict[type, float] = {np.float64: 1e-40, np.float32: 1e-20}
 """So that every context that can occur has a test law."""
+_SINGLE_ERROR = 5e-7  # about the most that the checker adds to a bound in single precision
 _DEAD_END = 1e3  # how far below all others the value of a history with no legal input lies
 _MEMORY = 0.65  # of the earlier senders, in the design of new layers; without them designs cycle
 _SETBACK = 300  # barriers: a fall of the rate that restarts the momentum
@@ -166,6 +167,7 @@ class Ascent:
         values = filled(np.where(held, values, values.min()))
         units = np.rint((values - values.min()) / LN2 / unit)
         bound = extreme_gain(backup, units * LN2 * unit, held=mask) / LN2
+        bound += _SINGLE_ERROR * (window.dtype is np.float32)
         return Tested(bound, _whole(weights), _whole(units), places)
 
     def _guarded(self, charges: Array, deadline: float) -> Array:

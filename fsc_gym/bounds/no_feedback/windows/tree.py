@@ -12,6 +12,7 @@ from fsc_gym.bounds.no_feedback.summaries.steps import unsigned
 from fsc_gym.bounds.no_feedback.symmetry import orbits, string_images
 from fsc_gym.bounds.no_feedback.windows.sweeps import summed, taken
 from fsc_gym.bounds.no_feedback.windows.window import Window
+from fsc_gym.chains.probability import tiny
 from fsc_gym.clock import check_time
 
 _BLOCK, _LAST_BLOCK = 32, 100  # rows of a block's kernel
@@ -74,7 +75,7 @@ class Tree:
             law = law.reshape(-1, law.shape[2] * self._n_states)
         law = law.reshape(-1, len(self._last)) @ self._last
         law = summed(self._orbit, law.ravel(), len(self._members))
-        return self.normalised(law / self._members + np.finfo(law.dtype).tiny * 1e4)
+        return self.normalised(law / self._members + tiny(law))
 
     def normalised(self, weights: Array) -> Array:
         return weights / taken(summed(self._node, weights * self._repeats, self._nodes), self._node)
