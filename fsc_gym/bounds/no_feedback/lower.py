@@ -102,7 +102,7 @@ class Lower:
             gain = self._proof.mean - before
             if move == "mix" and gain < _LEAST_GAIN * gap:
                 self._exhausted.add(move)
-            self._choice.record(move, gain * (_OWN_GAIN if self._mixes else 1), gap)
+            self._choice.record(move, gain * (_OWN_GAIN if self._mixes(self.sender) else 1), gap)
 
     def _size_of(self, move: str) -> int:
         return self.sender.size if move == "unfold" else self.noise.size
@@ -120,9 +120,9 @@ class Lower:
         """Of the derivatives on large layers."""
         return np.float32 if self._gap > limits.SINGLE_GAP else np.float64
 
-    @property
-    def _mixes(self) -> bool:
-        return self.given is None and self.sender.size in _MIXED_STATES
+    def _mixes(self, sender: Sender) -> bool:
+        """Not beside an automaton, whose steps with a mixed source cost more than they gain."""
+        return self.given is None and self.noise.automaton is None and sender.size in _MIXED_STATES
 
     @property
     def _is_small(self) -> bool:
@@ -146,7 +146,9 @@ class Lower:
             "automaton": self.noise.automaton is not None and 3 * steps <= _MAX_STEPS,
         }
         move = self._choice.best(m for m in possible if possible[m] and m not in self._exhausted)
-        return move or ("mix" if self._mixes and "mix" not in self._exhausted else None)
+        return move or (
+            "mix" if self._mixes(self.sender) and "mix" not in self._exhausted else None
+        )
 
     @property
     def _room(self) -> float:
@@ -166,7 +168,7 @@ class Lower:
             larger = grown(objective, self.model, min(_RARE_MOVE, self._gap))
             sender = larger if larger.size > sender.size else sender
             self._count(6, objective.futures)
-        if sender.size in _MIXED_STATES:
+        if self._mixes(sender):
             sender = mixed(objective.tried(sender, self.model), self.model)
             self._count(12, objective.futures)
         if sender is not self.sender:
