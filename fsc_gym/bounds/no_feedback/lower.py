@@ -18,7 +18,7 @@ from fsc_gym.bounds.no_feedback.sources.objective import Objective, maximise, re
 from fsc_gym.bounds.no_feedback.sources.proof import prove
 from fsc_gym.bounds.no_feedback.sources.sender import Sender
 from fsc_gym.bounds.no_feedback.sources.terms import outlook_of
-from fsc_gym.bounds.no_feedback.summaries.outlook import Outlook
+from fsc_gym.bounds.no_feedback.summaries.outlook import FEW_OUTPUTS, Outlook
 from fsc_gym.bounds.no_feedback.summaries.steps import Layer, Table
 from fsc_gym.bounds.no_feedback.symmetry import Group
 from fsc_gym.bounds.witness import Witness
@@ -31,7 +31,8 @@ _MAX_TABLE = 4_000_000  # of a layer's bins times nodes; designing it takes 300 
 _MAX_STEPS = 1_500_000  # of the source, the channel and the automaton together
 _FIRST_PRICE, _LEAST_PRICE = 1e-4, 1e-19  # in nats, of a node for each bin that it meets
 _CHEAPER, _WIDER = 4.0, 2.6  # the fall of the price in one move, and about what the layers gain
-_ROUGH = 6.0  # a source is improved on layers at this multiple of the price
+# A source is improved on layers at this multiple of the price: with few outputs, and with many.
+_ROUGH = 6.0, 20.0
 _PROBE_WORK = 500  # of a layer's design, for each branch of the chain
 _SMALL = 3e5  # products, which cost less than the rest of a pass
 _FEW_STATES, _EARLY_GAIN = 24, 0.1  # memory often pays only beyond some length
@@ -121,8 +122,9 @@ class Lower:
         return np.float32 if self._gap > limits.SINGLE_GAP else np.float64
 
     def _mixes(self, sender: Sender) -> bool:
-        """Not beside an automaton, whose steps with a mixed source cost more than they gain."""
-        return self.given is None and self.noise.automaton is None and sender.size in _MIXED_STATES
+        """Beside an automaton or many outputs, a mixed source's steps cost more than they gain."""
+        simple = self.noise.automaton is None and self.model.sizes[2] <= FEW_OUTPUTS
+        return self.given is None and simple and sender.size in _MIXED_STATES
 
     @property
     def _is_small(self) -> bool:
@@ -234,7 +236,8 @@ class Lower:
     def _designed(self, run: Run, outlook: Outlook, rough: bool) -> Generator[None, None, Futures]:
         """It pauses after each layer. A `rough` summary also puts the present output in bins."""
         steps, images, mirrors = outlook.steps, run.chain.images(run.sender), run.sender.mirrors
-        both, price = mirrors and (images, mirrors.group.outputs), self.price * _ROUGH**rough
+        both = mirrors and (images, mirrors.group.outputs)
+        price = self.price * _ROUGH[steps.n_outputs > FEW_OUTPUTS] ** rough
         most = min(limits.MAX_NODES, _MAX_ENTRIES // images.size)
         law, tables = np.ones((run.chain.size, 1)), list[Table]()
         for later in reversed(range(outlook.depth(price))):
@@ -258,4 +261,5 @@ class Lower:
 
     def _count(self, passes: int, futures: Futures) -> None:
         fixed = 100 * len(self._proof.run.chain.target) + 1e4 * len(futures.layers) + 4e5
-        self.work += passes * (futures.work + fixed)
+        # With many outputs, logarithms and the changes of bins double the cost of a pass.
+        self.work += passes * (futures.work * (1 + (self.model.sizes[2] > FEW_OUTPUTS)) + fixed)
