@@ -16,11 +16,12 @@ ROWS = re.findall(
 )
 
 
-def test_every_interval_overlaps_its_record():
+def test_every_interval_overlaps_its_record_and_is_narrower():
     assert len(ROWS) == 10
     for _, _, *ends in ROWS:
         lower, upper, record_lower, record_upper = map(float, ends)
         assert max(lower, record_lower) <= min(upper, record_upper)
+        assert upper - lower < record_upper - record_lower
 
 
 @pytest.mark.parametrize("row", [row for row in ROWS if row[1]], ids=lambda row: row[0])
