@@ -20,7 +20,7 @@ lint: $(VENV)/installed
 
 docs: $(VENV)/installed
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
-	@echo The manual is in build/site/index.html
+	@echo "The manual is in build/site/index.html. To search it too, run $(BIN)/mkdocs serve"
 
 bench: $(VENV)/installed
 	$(BIN)/python benchmarks/bench.py $(BASE)
