@@ -4,7 +4,6 @@ import time
 import numpy as np
 import pytest
 
-from fsc_gym.bounds import child
 from fsc_gym.bounds.child import Child, ChildLost
 from fsc_gym.bounds.workers import Parcel, Workers
 from fsc_gym.clock import TimeUp
@@ -49,15 +48,12 @@ def test_a_child_says_how_it_ended():
 def test_a_parcel_is_unpickled_only_where_it_is_opened_and_a_worker_keeps_its_last():
     with Workers(2) as workers:
         parcel = once_started(workers.submit(Parcel, np.arange(3))).result()
-        first, second = (once_started(workers.submit(opened_from_bytes, parcel)) for _ in "12")
-        assert (first.result(), second.result()) == (([0, 1, 2], False), ([0, 1, 2], True))
+        packed, parcel._packed = parcel._packed, b""
+        assert once_started(workers.submit(Parcel.open, parcel)).result().tolist() == [0, 1, 2]
+        with pytest.raises(EOFError):  # It was kept only for one use.
+            once_started(workers.submit(Parcel.open, parcel)).result()
+        parcel._packed = packed
         assert parcel.open().tolist() == [0, 1, 2]
-
-
-def opened_from_bytes(parcel):
-    kept = child.kept.get(Parcel, (None, None))[1]
-    content = parcel.open()
-    return content.tolist(), content is not kept
 
 
 def test_the_caller_does_its_chores_while_it_waits():
