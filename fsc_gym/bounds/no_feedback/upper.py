@@ -127,7 +127,9 @@ class Upper:
 
     def _begin(self, depth: int, earlier: Ascent | None, price: float, deadline: float) -> None:
         large = earlier is not None and earlier.window.size >= _LARGE
-        single = large and self.chain.dense and self._gap > limits.SINGLE_GAP
+        # The values of dead ends lie so far below the others that those would lose their digits.
+        plain = earlier is not None and np.array_equal(earlier.window.legal, earlier.window.viable)
+        single = large and plain and self.chain.dense and self._gap > limits.SINGLE_GAP
         dtype = np.float32 if single else np.float64
         same = earlier and (earlier.window.depth, earlier.window.dtype) == (depth, dtype)
         window = earlier.window if earlier and same else Window(self.chain, depth, dtype)
