@@ -261,5 +261,4 @@ class Lower:
 
     def _count(self, passes: int, futures: Futures) -> None:
         fixed = 100 * len(self._proof.run.chain.target) + 1e4 * len(futures.layers) + 4e5
-        # With many outputs, logarithms and the changes of bins double the cost of a pass.
-        self.work += passes * (futures.work * (1 + (self.model.sizes[2] > FEW_OUTPUTS)) + fixed)
+        self.work += passes * (futures.work + fixed)

@@ -10,6 +10,7 @@ import numpy as np
 
 from fsc_gym.aliases import Array
 from fsc_gym.bounds.no_feedback.sources.chain import Run
+from fsc_gym.bounds.no_feedback.summaries.outlook import FEW_OUTPUTS
 from fsc_gym.bounds.no_feedback.summaries.steps import Layer, Steps, Table, unsigned
 from fsc_gym.bounds.no_feedback.symmetry import Group
 from fsc_gym.chains.probability import LN2, log
@@ -48,6 +49,8 @@ class Futures:
         sizes = ((len(part.chances), part.count * part.n_out) for part in parts)
         each = [entries / 5 + min(entries, rows) for entries, rows in sizes]
         work = float(np.dot(each, [*self.widths, self.widths[-1]]))
+        # With many outputs, logarithms and the changes of bins double the cost.
+        work *= 1 + (self.steps.n_outputs > FEW_OUTPUTS)
         return work if self.dtype is np.float64 else work / 2
 
     def gains(self, run: Run, deadline: float) -> Array:

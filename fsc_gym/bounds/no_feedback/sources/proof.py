@@ -75,7 +75,7 @@ def lower_witness(source: Source, body: dict[str, Any], bound: float, channel: M
     pairs, (n_states, _, n_outputs) = len(np.unique(positions[:, :2], axis=0)), channel.sizes
     fan, (widths, bins) = channel.kernel.nnz / n_states, stored_sizes(body["layers"], 1, n_outputs)
     branches = len({move[:2] for move in source.moves})
-    fan *= max(1, len(source.moves) / branches)
+    fan *= len(source.moves) / branches
     work = pairs * lower_products(fan, widths, bins) + fan * len(positions) * TRANSITION
     work += SOURCE_MOVE * len(source.moves)
     summary = "a source with no memory" if count == 1 else f"a source with {count:,} states"

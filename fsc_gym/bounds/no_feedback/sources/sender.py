@@ -79,8 +79,7 @@ class Sender(Moves):
     @cached_property
     def main(self) -> Array:
         """The likeliest move of each branch."""
-        order = np.lexsort((-self.chance, self.branch))
-        return order[np.unique(self.branch[order], return_index=True)[1]]
+        return _largest_of_each(self.branch, self.chance)
 
     @property
     def mirrored_starts(self) -> Array:
@@ -102,8 +101,7 @@ class Sender(Moves):
     def exact(self) -> Source:
         """Rounded to decimals, none of which is zero."""
         units = np.rint(self.chance * _UNITS).clip(1).astype(np.int64)
-        order = np.lexsort((-units, self.state))
-        largest = order[np.unique(self.state[order], return_index=True)[1]]
+        largest = _largest_of_each(self.state, units)
         units[largest] += _UNITS - np.bincount(self.state, units).astype(np.int64)
         chances = (Fraction(count, _UNITS) for count in units.tolist())
         columns = self.state.tolist(), self.input.tolist(), chances, self.after.tolist()
@@ -171,6 +169,12 @@ def places_of(wanted: Array, keys: Array) -> Array:
     """Where each of `wanted` stands among the `keys`, which hold them all."""
     order = np.argsort(keys)
     return order[np.searchsorted(keys[order], wanted)]
+
+
+def _largest_of_each(groups: Array, sizes: Array) -> Array:
+    """The place of each group's largest size, in the order of the groups."""
+    order = np.lexsort((-sizes, groups))
+    return order[np.unique(groups[order], return_index=True)[1]]
 
 
 def _distinct(*columns: Array) -> tuple[tuple[Array, Array, Array], Array]:

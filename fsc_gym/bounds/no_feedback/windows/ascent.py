@@ -175,13 +175,14 @@ class Ascent:
 
         A longer cycle averages the law's errors out. This one does not, and often set the bound.
         """
-        loops, flows = self.window.loops, self.flows
+        loops = self.window.loops
         if not self.steps or not len(loops):
             return self._law
         rewards = self._rewards(self._law, charges, deadline).ravel()
         worst = loops[rewards[loops].argmax()]
         if (excess := rewards[worst] - self.rate * LN2) <= 0:
             return self._law
+        flows = self.flows
         before = self.graph.test_law(flows, deadline)
         flows.ravel()[worst] *= 1 + _NUDGE
         change = np.log(self.graph.test_law(flows, deadline) / before)
